@@ -12,6 +12,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from itertools import accumulate
 from typing import IO, Any
 
@@ -56,10 +57,10 @@ _CODECS = {0: "none", 1: "snappy", 2: "gzip", 4: "brotli", 5: "lz4", 6: "zstd", 
 class ParquetFile(ColumnarFile):
     """A Parquet file in Arrow's types, or in those of `footer` where one stands in for its own."""
 
-    def __init__(self, file: IO[bytes], footer: Struct | None = None, dictionaries: list[str] | None = None) -> None:
+    def __init__(self, file: IO[bytes], footer: pq.FileMetaData = None, dictionaries: list[str] | None = None) -> None:
         self._reader = pq.ParquetFile(
             file,
-            metadata=footer and pq.read_metadata(pa.BufferReader(_MAGIC + _tail(footer))),
+            metadata=footer,
             read_dictionary=dictionaries,
             coerce_int96_timestamp_unit="us",  # nanoseconds overflow after 2262
             pre_buffer=False,
@@ -89,10 +90,8 @@ class PhysicalParquetFile(ParquetFile):
     """A Parquet file as the numbers and bytes that it stores."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._footer = read_footer(file)
-        if any(_CRYPTO in chunk for chunk in _first_chunks(self._footer)):
-            raise OSError("it has encrypted columns")
-        super().__init__(file, _without_logical_types(read_footer(file)), _ordered_dictionaries(file))
+        self._footer, physical = _both_footers(_footer_bytes(file))
+        super().__init__(file, physical, _ordered_dictionaries(file))
 
     def write(self, table: pa.Table) -> bytes:
         # Arrow takes a column's settings by its path in the new file, which only a trial tells.
@@ -122,12 +121,7 @@ class PhysicalParquetFile(ParquetFile):
 
 def read_footer(file: IO[bytes]) -> Struct:
     """The FileMetaData of a file whose footer is not encrypted."""
-    size = _footer_size(file)
-    file.seek(-8 - size, os.SEEK_END)
-    try:
-        return read_thrift(file.read(size))
-    except (IndexError, RecursionError):
-        raise OSError("its footer cannot be decoded") from None
+    return _decoded(_footer_bytes(file))
 
 
 def is_all_int96(footer: Struct) -> bool:
@@ -159,6 +153,32 @@ def _with_paths(footer: Struct) -> Iterator[tuple[tuple[bytes, ...], Struct]]:
         path = (*parents.pop(), element[_NAME])
         parents += [path] * element.get(_CHILDREN, 0)
         yield path, element
+
+
+def _footer_bytes(file: IO[bytes]) -> bytes:
+    size = _footer_size(file)
+    file.seek(-8 - size, os.SEEK_END)
+    return file.read(size)
+
+
+def _decoded(footer: bytes) -> Struct:
+    try:
+        return read_thrift(footer)
+    except (IndexError, RecursionError):
+        raise OSError("its footer cannot be decoded") from None
+
+
+@lru_cache(maxsize=4)
+def _both_footers(encoded: bytes) -> tuple[Struct, pq.FileMetaData]:
+    """A footer with only its first row group, and all of it without logical types.
+
+    A large file is copied in many pieces, and decoding its footer takes as long as copying one.
+    """
+    footer = _decoded(encoded)
+    if any(_CRYPTO in chunk for chunk in _first_chunks(footer)):
+        raise OSError("it has encrypted columns")
+    del footer[_ROW_GROUPS][1:]
+    return footer, pq.read_metadata(pa.BufferReader(_MAGIC + _tail(_without_logical_types(_decoded(encoded)))))
 
 
 def _footer_size(file: IO[bytes]) -> int:
