@@ -675,12 +675,12 @@ def construct(
     [(0, 1), (1, 0)]
     """
     from jdmspark.core.conditions import require_buildable
-    from jdmspark.spark.construction import build_edges
+    from jdmspark.spark.construction import as_table, build_edges
 
     require_buildable(target)
     if reciprocity is not None and not 0 <= reciprocity <= 1:
         raise InputError(f"reciprocity is a share of the edges, from 0 to 1, not {reciprocity!r}.")
-    return build_edges(spark, target, checked_seed(seed), reciprocity=reciprocity)
+    return as_table(build_edges(spark, target, checked_seed(seed), reciprocity=reciprocity), target.edges)
 
 
 def _reading(function: str, options: dict[str, Any]) -> ReadOptions:

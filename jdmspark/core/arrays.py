@@ -49,7 +49,7 @@ def capped_product(a: Ints, b: Ints) -> Ints:
     return np.where(a.astype(np.float64) * b < 2.0**62, a * b, 2**62)
 
 
-def offsets(lengths: Ints) -> Ints:
+def offsets(lengths: NDArray[Any]) -> Ints:
     """The start of each run of these lengths, followed by their total: a cumulative sum that begins with 0.
 
     >>> offsets(np.array([2, 0, 3]))
@@ -201,6 +201,18 @@ def stable_order(keys: Ints) -> Ints:
     packed = keys << index_bits
     packed |= np.arange(len(keys))
     return _sorted_indices(packed, index_bits)
+
+
+def sorted_order(sort_key: Ints, *groups: Ints) -> Ints:
+    """As `np.lexsort`, by the last key first, but several times faster. The `groups` are not negative.
+
+    >>> sorted_order(np.array([5, -2, 0]), np.array([1, 1, 0]))
+    array([2, 1, 0])
+    """
+    order = np.argsort(sort_key)
+    for group in groups:
+        order = order[stable_order(group[order])]
+    return order
 
 
 def _sorted_indices(packed: Ints, index_bits: int) -> Ints:

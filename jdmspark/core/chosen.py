@@ -7,16 +7,26 @@ get the one whose degrees there are most like its own, since a real edge is kept
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+import pyarrow as pa
 
-from jdmspark.core.arrays import Ints, offsets, run_at, stable_order
+from jdmspark.core.arrays import Ints, Mask, offsets, run_at, stable_order
 from jdmspark.core.cells import Cells
+from jdmspark.core.d2k.numbering import Numbering
+from jdmspark.core.joins import Lookup
 from jdmspark.core.matching import Matching, match
+from jdmspark.core.pins.build import renumbered
+from jdmspark.core.profile import DegreeProfile
+from jdmspark.core.records import EDGES, Records, column, ints, with_columns
+from jdmspark.core.streams import Engine, Stream
+from jdmspark.core.xxhash import xxhash64
 
 # Stands for a degree of a real node that was not chosen: for its in-degree if it is on the receiving side of a
 # two-sided graph, and otherwise for its out-degree. Its other degree is taken as 0.
 NOT_CHOSEN = -1
+_STEPS = 1 << 40  # in which a hash is read as a fraction
 _SPARE_NODES = 100  # a draw that expects twice the lacking nodes and so many more falls short with a chance under e^-50
 
 
@@ -54,6 +64,50 @@ def match_chosen(chosen: Cells, source: Cells, target: Cells, *, bipartite: bool
     matching = match(Cells(out_like, in_like, count), target, bipartite=bipartite)
     spare_share = np.where(lacking > 0, (2 * lacking + _SPARE_NODES) / np.maximum(sides(source) - sides(chosen), 1), 0)
     return replace(matching, source=Cells(out_degree, in_degree, count)), float(spare_share.max())
+
+
+def candidates(
+    engine: Engine, everyone: Stream, chosen: Stream, among_chosen: DegreeProfile, spare_share: float, seed: int
+) -> Stream:
+    """The chosen nodes with their degrees among themselves, and that share of the others as `NOT_CHOSEN`.
+
+    Both streams have (id, out_degree, in_degree): `everyone` in the source, and `chosen` in the graph `among_chosen`.
+    The result has the former degrees too, as `source_out` and `source_in`.
+    """
+    sides = []
+    for receives in (False, True) if among_chosen.bipartite else (False,):  # with two sides, an id may be two nodes
+        is_on_side = partial(_is_on_side, receives if among_chosen.bipartite else None)
+        nodes = everyone.where(is_on_side).renamed(id="id", source_out="out_degree", source_in="in_degree")
+        degrees = Lookup(engine, chosen.where(is_on_side), "id", among_chosen.nodes)
+        nodes = degrees.join(nodes, "id", missing=NOT_CHOSEN, out_degree="out_degree", in_degree="in_degree")
+        sides.append(nodes.map(partial(_chosen_or_spare, receives, spare_share, seed), nodes.schema))
+    return engine.union(*sides).select("id", "out_degree", "in_degree", "source_out", "source_in")
+
+
+def pins_between(engine: Engine, edges: Stream, nodes: Stream, target: DegreeProfile, seed: int) -> Stream:
+    """The real edges that can be the sample's, as `EDGES` between node indices. `nodes` have their `source_id`."""
+    for end, degree in ("src", "out_degree"), ("dst", "in_degree"):
+        able = nodes.where(partial(_is_positive, degree)).select("source_id", "id")
+        edges = Lookup(engine, able, "source_id", target.nodes).join(edges, end, None, **{f"sample_{end}": "id"})
+    to_indices = partial(renumbered, Numbering(target.dcm_cells, seed).indices)
+    return edges.renamed(src="sample_src", dst="sample_dst").map(to_indices, EDGES)
+
+
+def _is_positive(name: str, records: pa.Table) -> Mask:
+    return ints(records, name) > 0
+
+
+def _is_on_side(receives: bool | None, nodes: pa.Table) -> Mask:
+    """None stands for the one side of a graph that has no two."""
+    return np.ones(len(nodes), np.bool_) if receives is None else _is_positive("out_degree", nodes) != receives
+
+
+def _chosen_or_spare(receives: bool, spare_share: float, seed: int, nodes: Records) -> Records:
+    for table in nodes:
+        draw = xxhash64(column(table, "id"), pa.array(np.full(len(table), seed, np.int64))) & (_STEPS - 1)
+        table = table.filter((ints(table, "out_degree") != NOT_CHOSEN) | (draw < spare_share * _STEPS))
+        other = "out_degree" if receives else "in_degree"
+        yield with_columns(table, **{other: np.maximum(ints(table, other), 0)})
 
 
 def _at_same_quantile(degree: Ints, nodes: Ints, other_degree: Ints, other_nodes: Ints) -> Ints:

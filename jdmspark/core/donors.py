@@ -16,12 +16,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jdmspark.core.arrays import Ints, Mask, offsets, rank_in_runs, stable_order, sum_by
+from jdmspark.core.arrays import Ints, Mask, find, offsets, rank_in_runs, run_starts, sorted_order, stable_order
 from jdmspark.core.count.ids import encode, hash_ids
 from jdmspark.core.hashing import bucket_of
-from jdmspark.core.records import INT, Records, column, ints, schema_of, table_of, whole
+from jdmspark.core.records import INT, Records, column, ints, schema_of, table_of, whole, with_columns
 from jdmspark.core.streams import Engine, Stream
 from jdmspark.core.transport.spill import GROUP_BYTES, chunks
+from jdmspark.core.xxhash import xxhash64
 
 # A queue must fit in a worker's memory, so a hub has several, to which its receivers are dealt by their hashes.
 QUEUE_EDGES = 1 << 19
@@ -43,24 +44,52 @@ class Hubs:
     def with_queue(self, end: str, records: Records) -> Records:
         """Add the column `queue`: which of its sender's queues a record is in, by the id in the column `end`."""
         for table in chunks(records):
-            hub = pc.index_in(column(table, "sender"), self.senders).fill_null(len(self.senders)).to_numpy()
-            queue = bucket_of(hash_ids(column(table, end)), np.append(self.queues, 1).take(hub))
-            yield table.append_column("queue", pa.array(queue))
+            queue = np.zeros(len(table), np.int64)
+            if len(self.senders):
+                hub = pc.index_in(column(table, "sender"), self.senders).fill_null(len(self.senders)).to_numpy()
+                queue = bucket_of(hash_ids(column(table, end)), np.append(self.queues, 1).take(hub))
+            yield with_columns(table, queue=queue)
 
 
-def find_donors(engine: Engine, rows: Stream, edges: Stream, hubs: Hubs) -> Stream:
+@dataclass(frozen=True)
+class Queuing:
+    """What decides the order of a queue, and who stands in it."""
+
+    seed: int
+    narrow_ids: bool = False  # the source's ids have 32 bits at most, and are hashed so
+    real_ids: bool = True  # the edges' `src` and `dst` are the source's ids too
+    loops_lend: bool = False  # as they do with two sides, where equal ids are two nodes
+
+    def of_pairs(self, pairs: pa.Table) -> Ints:
+        """Each pair's sort key."""
+        return xxhash64(self._seeds(len(pairs)), self._ids(pairs, "sender"), self._ids(pairs, "receiver"))
+
+    def of_edges(self, edges: pa.Table) -> Ints:
+        """Each edge's sort key. One that may be real counts `dst` twice, or it would share its pair's key."""
+        dst = self._ids(edges, "dst") if self.real_ids else column(edges, "dst")
+        own_dst = pc.if_else(ints(edges, "may_be_real") > 0, dst, None)
+        return xxhash64(self._seeds(len(edges)), self._ids(edges, "sender"), own_dst, dst)
+
+    def _seeds(self, rows: int) -> pa.Array:
+        return pa.array(np.full(rows, self.seed, np.int32 if self.seed < 2**31 else np.int64))
+
+    def _ids(self, table: pa.Table, name: str) -> pa.Array:
+        return column(table, name).cast(pa.int32()) if self.narrow_ids else column(table, name)
+
+
+def find_donors(engine: Engine, rows: Stream, edges: Stream, hubs: Hubs, queuing: Queuing) -> Stream:
     """Give each edge a pair of its sender, in one shuffle.
 
     Parameters
     ----------
     engine : Engine
     rows : Stream
-        (sender, receiver, sort_key, stored) for each row of the source. `stored` is 0 in a row's mirror image, and
-        otherwise 1. `sort_key` is a hash of the pair.
+        (sender, receiver, stored) for each row of the source. `stored` is 0 in a row's mirror image, and otherwise 1.
     edges : Stream
-        (sender, src, dst, sort_key, may_be_real, needs_rows) for each edge of the sample. `may_be_real` is 1 where
-        `src` and `dst` are `sender` and a receiver. `needs_rows` is 0 where the edge is to have no rows but its own.
+        (sender, src, dst, may_be_real, needs_rows) for each edge of the sample. `may_be_real` is 1 where `src` and
+        `dst` are `sender` and a receiver. `needs_rows` is 0 where the edge is to have no rows but its own.
     hubs : Hubs
+    queuing : Queuing
 
     Returns
     -------
@@ -73,20 +102,19 @@ def find_donors(engine: Engine, rows: Stream, edges: Stream, hubs: Hubs) -> Stre
     Node 1 keeps its edge to 7, and its edge to 9 gets the two rows of the pair that the sample lacks.
 
     >>> from jdmspark.core.streams import LocalEngine, LocalStream
-    >>> rows = table_of(sender=[1, 1, 1], receiver=[7, 8, 8], sort_key=[0, 5, 5], stored=[1, 1, 1])
-    >>> edges = table_of(sender=[1, 1], src=[1, 1], dst=[7, 9], sort_key=[3, 4], may_be_real=[1, 1], needs_rows=[1, 1])
+    >>> rows = table_of(sender=[1, 1, 1], receiver=[7, 8, 8], stored=[1, 1, 1])
+    >>> edges = table_of(sender=[1, 1], src=[1, 1], dst=[7, 9], may_be_real=[1, 1], needs_rows=[1, 1])
     >>> streams = [LocalStream([[table]], table.schema) for table in (rows, edges)]
     >>> no_hubs = Hubs(pa.array([], INT), np.zeros(0, int))
-    >>> find_donors(LocalEngine(), *streams, no_hubs).select("dst", "receiver", "real", "rows").collect().to_pydict()
+    >>> donors = find_donors(LocalEngine(), *streams, no_hubs, Queuing(seed=0))
+    >>> donors.select("dst", "receiver", "real", "rows").collect().to_pydict()
     {'dst': [7, 9], 'receiver': [7, 8], 'real': [1, 0], 'rows': [1, 2]}
     """
     real_id, own_id = rows.schema.field("sender").type, edges.schema.field("src").type
     schema = schema_of(sender=real_id, receiver=real_id, src=own_id, dst=own_id, real=INT, rows=INT, uses=INT)
-    rows, edges = (
-        stream.map(partial(hubs.with_queue, end), stream.schema.append(pa.field("queue", INT)))
-        for stream, end in ((rows, "receiver"), (edges, "dst"))
-    )
-    return engine.cogroup(partial(_lend, edges.schema), schema, rows, edges, key=_queue_key)
+    rows = rows.map_adding(partial(hubs.with_queue, "receiver"), "queue")
+    edges = edges.map_adding(partial(hubs.with_queue, "dst"), "queue")
+    return engine.cogroup(partial(_lend, queuing, edges.schema), schema, rows, edges, key=_queue_key)
 
 
 def _queue_key(records: pa.Table) -> Ints:
@@ -94,34 +122,42 @@ def _queue_key(records: pa.Table) -> Ints:
     return (hash_ids(column(records, "sender")) >> np.uint64(2)).view(np.int64) + ints(records, "queue")
 
 
-def _lend(edge_schema: pa.Schema, rows: Records, edge_records: Records) -> Records:
+def _lend(queuing: Queuing, edge_schema: pa.Schema, rows: Records, edge_records: Records) -> Records:
     """The kernel of `find_donors`."""
     pairs, edges = _distinct_pairs(rows), whole(edge_records, edge_schema)
     if pairs is None or not len(edges):
         return
-    pair_sender, edge_sender = _codes(column(pairs, "sender"), column(edges, "sender"))
-    queues = 1 + max(ints(each, "queue").max() for each in (pairs, edges))
-    pair_queue, edge_queue = _codes(
-        pa.array(pair_sender * queues + ints(pairs, "queue")), pa.array(edge_sender * queues + ints(edges, "queue"))
-    )
+    pair_queue, edge_queue = _codes(column(pairs, "sender"), column(edges, "sender"))
+    if (queues := 1 + max(ints(each, "queue").max() for each in (pairs, edges))) > 1:
+        pair_queue, edge_queue = _codes(
+            pa.array(pair_queue * queues + ints(pairs, "queue")), pa.array(edge_queue * queues + ints(edges, "queue"))
+        )
     may_be_real, donor = ints(edges, "may_be_real") > 0, np.full(len(edges), -1)
-    if may_be_real.any():  # else `dst` is the sample's own id, which may be of another type
+    if queuing.real_ids:
         receiver, dst = _codes(column(pairs, "receiver"), column(edges, "dst"))
-        own_pair = pc.index_in(pa.array(edge_sender << 32 | dst), pa.array(pair_sender << 32 | receiver))
-        donor = np.where(may_be_real, own_pair.fill_null(-1).to_numpy(), -1)
+        width = len(pairs) + len(edges)  # above every code
+        donor = np.where(may_be_real, _position(pair_queue * width + receiver, edge_queue * width + dst), -1)
     is_real = donor >= 0
 
-    # The pairs that are edges stand last in their queues, in the order of those edges.
-    is_edge, sort_key = np.zeros(len(pairs), np.bool_), ints(pairs, "sort_key").copy()
-    is_edge[donor[is_real]], sort_key[donor[is_real]] = True, ints(edges, "sort_key")[is_real]
-    in_line = _order(sort_key, 2 * pair_queue + is_edge)
-    lengths = np.bincount(pair_queue, minlength=edge_queue.max() + 1)
-
-    # A queue is empty only if the source has changed, which the caller finds out.
+    # A loop is no donor, and a queue is empty only if the source has changed, which the caller finds out.
+    lends = queuing.loops_lend | np.asarray(pc.not_equal(column(pairs, "sender"), column(pairs, "receiver")))
+    lengths = np.bincount(pair_queue[lends], minlength=max(pair_queue.max(), edge_queue.max()) + 1)
     needy = np.flatnonzero(~is_real & (ints(edges, "needs_rows") > 0) & (lengths[edge_queue] > 0))
-    needy = needy[_edge_order(edges.take(needy), edge_queue[needy], may_be_real[needy])]
+    needy = needy[_edge_order(queuing, edges.take(needy), edge_queue[needy])]
     queue = edge_queue[needy]
-    donor[needy] = in_line[offsets(lengths)[queue] + rank_in_runs(queue) % lengths[queue]]
+
+    # The pairs that are edges stand last in their queues, in the order of those edges. Most are never reached.
+    own_edge = np.full(len(pairs), -1)
+    own_edge[donor[is_real]] = np.flatnonzero(is_real)
+    demand, is_edge = np.bincount(queue, minlength=len(lengths)), own_edge >= 0
+    reaches_edges = demand > np.bincount(pair_queue[lends & ~is_edge], minlength=len(lengths))
+    first = np.flatnonzero(lends & ~is_edge & (demand > 0)[pair_queue])
+    last = np.flatnonzero(lends & is_edge & reaches_edges[pair_queue])
+    waiting = np.append(first, last)
+    sort_key = np.append(queuing.of_pairs(pairs.take(first)), queuing.of_edges(edges.take(own_edge[last])))
+    in_line = waiting[sorted_order(sort_key, 2 * pair_queue[waiting] + is_edge[waiting])]
+    starts = offsets(np.bincount(pair_queue[waiting], minlength=len(lengths)))
+    donor[needy] = in_line[starts[queue] + rank_in_runs(queue) % lengths[queue]]
 
     served = np.flatnonzero(donor >= 0)
     donor, is_real = donor[served], is_real[served]
@@ -138,32 +174,33 @@ def _distinct_pairs(rows: Records) -> pa.Table | None:
     """Each pair once, with the number of its `rows`, and in `stored` of those that are no mirror image."""
     pairs = None
     for table in chunks(rows, GROUP_BYTES):
-        table = table.append_column("rows", pa.array(np.ones(len(table), np.int64)))
+        table = with_columns(table, rows=np.ones(len(table), np.int64))
         table = table if pairs is None else pa.concat_tables([pairs, table]).combine_chunks()
         (sender,), (receiver,) = _codes(column(table, "sender")), _codes(column(table, "receiver"))
-        (pair,) = _codes(pa.array(sender << 32 | receiver))
-        one_row = np.empty(pair.max() + 1, np.int64)
-        one_row[pair] = np.arange(len(pair))
-        pairs = table.take(one_row)
-        for name in "rows", "stored":
-            total = pa.array(sum_by(pair, ints(table, name), len(pairs)))
-            pairs = pairs.set_column(pairs.column_names.index(name), name, total)
+        pair = sender * (receiver.max() + 1) + receiver
+        order = stable_order(pair)
+        starts = run_starts(pair[order])
+        sums = {name: np.add.reduceat(ints(table, name)[order], starts) for name in ("rows", "stored")}
+        pairs = with_columns(table.select(["sender", "receiver", "queue"]).take(order[starts]), **sums)
+        pairs = pairs.select(table.column_names)
     return pairs
 
 
-def _edge_order(edges: pa.Table, queue: Ints, may_be_real: Mask) -> Ints:
+def _position(keys: Ints, wanted: Ints) -> Ints:
+    """Where each wanted value is among some distinct keys, or -1. Searches that run in order stay in the cache."""
+    key_order, order = stable_order(keys), stable_order(wanted)
+    found, is_there = find(keys[key_order], wanted[order])
+    position = np.empty(len(wanted), np.int64)
+    position[order] = np.where(is_there, key_order[found], -1)
+    return position
+
+
+def _edge_order(queuing: Queuing, edges: pa.Table, queue: Ints) -> Ints:
     """By queue. Where several nodes share one, the sender's own node is served first, and then each other in turn."""
     code, sources = encode(column(edges, "src"))
     source_rank = np.argsort(pc.sort_indices(sources).to_numpy())[code]
-    return _order(ints(edges, "sort_key"), source_rank, 2 * queue + ~may_be_real)
-
-
-def _order(sort_key: Ints, *groups: Ints) -> Ints:
-    """As `np.lexsort`, by the last key first, but several times faster. The `groups` are not negative."""
-    order = np.argsort(sort_key)
-    for group in groups:
-        order = order[stable_order(group[order])]
-    return order
+    is_guest: Mask = ints(edges, "may_be_real") == 0
+    return sorted_order(queuing.of_edges(edges), (2 * queue + is_guest) * len(sources) + source_rank)
 
 
 def _codes(*columns: pa.Array) -> list[Ints]:

@@ -25,10 +25,24 @@ class Matching:
 
     def real_nodes(self, index: Ints) -> tuple[Ints, Ints, Ints]:
         """For sample nodes by index, their source nodes' out-degree, in-degree, and rank within that cell."""
+        cell, rank = self._cell_and_rank(index)
+        return self.source.row[cell], self.source.column[cell], rank
+
+    def places(self, index: Ints) -> Ints:
+        """The same nodes as positions among all the source's, when those are in order of cell and rank."""
+        cell, rank = self._cell_and_rank(index)
+        places: Ints = offsets(self.source.count)[cell] + rank
+        return places
+
+    @property
+    def taken(self) -> Ints:
+        """How many of each source cell's nodes are used, which are those of the lowest ranks."""
+        return np.minimum(sum_by(self.cell, np.diff(self.start), len(self.source)), self.source.count)
+
+    def _cell_and_rank(self, index: Ints) -> tuple[Ints, Ints]:
         run = run_at(self.start, index)
         cell = self.cell[run]
-        rank = (self.rank[run] + index - self.start[run]) % self.source.count[cell]
-        return self.source.row[cell], self.source.column[cell], rank
+        return cell, (self.rank[run] + index - self.start[run]) % self.source.count[cell]
 
 
 def match(source: Cells, sample: Cells, *, bipartite: bool = False) -> Matching:

@@ -6,7 +6,7 @@ partition need not fit in memory.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,6 +51,16 @@ EDGES = schema_of(src=INT, dst=INT)
 def table_of(**columns: Any) -> pa.Table:
     """A table of NumPy or Arrow arrays, as in `table_of(src=senders, dst=receivers)`. Nothing is copied."""
     return pa.table(columns)
+
+
+def with_columns(table: pa.Table, **columns: Any) -> pa.Table:
+    """The table with these columns added, or put in place of those of the same names."""
+    return pa.table(dict(zip(table.column_names, table.columns)) | columns)
+
+
+def renamed(table: pa.Table, names: Mapping[str, str]) -> pa.Table:
+    """Some columns of a table. `names` has the old name for each new one."""
+    return pa.table({new: table[old] for new, old in names.items()})
 
 
 def conformed(schema: pa.Schema, table: pa.Table) -> pa.Table:

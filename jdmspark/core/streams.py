@@ -34,7 +34,19 @@ from jdmspark.compat import strict_zip
 from jdmspark.core.arrays import Ints
 from jdmspark.core.count.ids import hash_ids
 from jdmspark.core.hashing import bucket_of
-from jdmspark.core.records import INT, Kernel, Records, column, conformed, ints, schema_of, table_of, whole
+from jdmspark.core.records import (
+    INT,
+    Kernel,
+    Records,
+    column,
+    conformed,
+    ints,
+    renamed,
+    schema_of,
+    table_of,
+    whole,
+    with_columns,
+)
 
 # What records are partitioned by: the name of a column, whose hash picks the partition; or a function that gives each
 # record a number, which is taken modulo the number of partitions.
@@ -58,6 +70,19 @@ class Stream(ABC):
     def select(self, *names: str) -> Stream:
         """Only these columns."""
         return self.map(iter, pa.schema([self.schema.field(name) for name in names]))
+
+    def renamed(self, **names: str) -> Stream:
+        """Only these columns, each given as `new="old"`."""
+        schema = pa.schema([self.schema.field(old).with_name(new) for new, old in names.items()])
+        return self.map(lambda records: (renamed(table, names) for table in records), schema)
+
+    def where(self, condition: Callable[[pa.Table], Any]) -> Stream:
+        """The records for which the function's mask is true."""
+        return self.map(lambda records: (table.filter(condition(table)) for table in records), self.schema)
+
+    def map_adding(self, kernel: Kernel, *names: str) -> Stream:
+        """`map`, for a kernel that gives the same columns, and integer ones of these names."""
+        return self.map(kernel, pa.schema([*self.schema, *(pa.field(name, INT) for name in names)]))
 
     def count(self) -> int:
         """The number of records."""
@@ -151,6 +176,16 @@ class LocalEngine(Engine):
 
     def only_partitions(self, persisted: Any, numbers: Sequence[int]) -> Stream:
         return LocalStream([persisted.parts[number] for number in numbers], persisted.schema)
+
+
+def with_constants(records: Stream, **values: int) -> Stream:
+    """The records with further columns, each of one value."""
+
+    def add(tables: Records) -> Records:
+        for table in tables:
+            yield with_columns(table, **{name: np.full(len(table), each, np.int64) for name, each in values.items()})
+
+    return records.map_adding(add, *values)
 
 
 def modulo(name: str) -> PartitionKey:

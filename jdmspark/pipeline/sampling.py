@@ -49,8 +49,10 @@ def sample(run: Run, source: Source, options: SampleOptions, gates: Gates, outpu
     if counted and options.real:
         with run.stage("choose"):
             nodes = builder.chosen_nodes(counted, source.rows)
+    elif counted and options.source_ids:
+        nodes = builder.matched_nodes(counted, for_rows=options.keep_columns)
     else:
-        nodes = builder.matched_nodes(counted) if counted and options.source_ids else builder.plain_nodes()
+        nodes = builder.plain_nodes()
     if nodes.pins or "clustering" in options.preserved:
         with run.stage("pin"):
             edges, target = builder.pinned_edges(nodes)
@@ -62,7 +64,6 @@ def sample(run: Run, source: Source, options: SampleOptions, gates: Gates, outpu
     rows = table = None
     if counted and options.keep_columns:
         with run.stage("lend"):
-            nodes = replace(nodes, frame=scratch.persist(nodes.frame))
             twinned, types = source.table.twinned or source.rows, source.table.stored
             rows = builder.rows(counted, twinned, edges, nodes)
             real_ids = rows.facts["real_ids"]
@@ -72,7 +73,8 @@ def sample(run: Run, source: Source, options: SampleOptions, gates: Gates, outpu
     manifest = _manifest(run, source, options.entries() | gates.entries(), rescaled, nodes, rows)
     facts = run.manifest("profile", options=source.entries(), input=source.facts.get("counted_from") or source.facts)
     profiles = Profile.of(rescaled.source, facts, source.places), Profile.of(rescaled.target)
-    result = Sample(edges, builder.node_table(nodes), *profiles, rescaled.fidelity, table, manifest, source.places)
+    tables = builder.edge_table(edges), builder.node_table(nodes)
+    result = Sample(*tables, *profiles, rescaled.fidelity, table, manifest, source.places)
     return result.published(run, output)
 
 

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import cast
-
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from jdmspark.core.d2k.reciprocity import REWIRING_TASK_EDGES, rewired
 from jdmspark.core.d2k.tasks import edge_stream, node_stream
-from jdmspark.core.matching import Matching
 from jdmspark.core.profile import DegreeProfile
+from jdmspark.core.streams import Stream
 from jdmspark.spark.engine import SparkEngine
 from jdmspark.spark.shuffle import parallelism
-from jdmspark.spark.streams import SparkStream
+from jdmspark.spark.streams import frame_of
 
 FILE_ROWS = 1 << 25  # about 150 MB of edges in Parquet
 _LEAST_ROWS = 1 << 21  # fewer are not worth a Spark task and a file of their own
@@ -26,20 +24,24 @@ def build_edges(
     *,
     reciprocity: float | None = None,
     block_edges: int = REWIRING_TASK_EDGES,
-) -> DataFrame:
-    """A simple graph with the target's matrices as (src, dst), rewired toward `reciprocity` if that is given."""
+) -> Stream:
+    """A simple graph with the target's matrices as `EDGES`, rewired toward `reciprocity` if that is given."""
     engine = SparkEngine(spark, file_count(spark, target.edges))
     edges = edge_stream(engine, target, seed)
     if reciprocity is None or (target.undirected and reciprocity == 1):
-        return cast(SparkStream, edges).to_frame()
-    edges = rewired(engine, edges, target, reciprocity, seed, block_edges)
-    return cast(SparkStream, edges).to_frame().coalesce(engine.partitions)
+        return edges
+    return rewired(engine, edges, target, reciprocity, seed, block_edges)
 
 
-def build_nodes(spark: SparkSession, target: DegreeProfile, seed: int, matching: Matching | None = None) -> DataFrame:
-    """That graph's nodes as (id, out_degree, in_degree); with a matching, also (real_out, real_in, rank)."""
-    engine = SparkEngine(spark, file_count(spark, target.nodes))
-    return cast(SparkStream, node_stream(engine, target, seed, matching)).to_frame()
+def build_nodes(spark: SparkSession, target: DegreeProfile, seed: int) -> Stream:
+    """That graph's nodes as (id, out_degree, in_degree)."""
+    return node_stream(SparkEngine(spark, file_count(spark, target.nodes)), target, seed)
+
+
+def as_table(records: Stream, rows: int) -> DataFrame:
+    """So many edges or nodes as a DataFrame, with no more partitions than they are to have files."""
+    frame = frame_of(records)
+    return frame.coalesce(file_count(frame.sparkSession, rows))
 
 
 def side_of_node() -> Column:

@@ -20,15 +20,16 @@ from jdmspark.core.limits import require_room
 from jdmspark.core.measures.wedges import estimate_clustering
 from jdmspark.core.profile import DegreeProfile, Dropped, Estimated
 from jdmspark.core.records import BINARY, INT, Counters, Records, schema_of
+from jdmspark.core.streams import Stream
 from jdmspark.errors import InputError
 from jdmspark.spark.edges import Edges
-from jdmspark.spark.engine import SparkEngine
+from jdmspark.spark.engine import SparkEngine, cached
 from jdmspark.spark.failures import explained
 from jdmspark.spark.passes import add_checksum, as_rescan
 from jdmspark.spark.scratch import Scratch
 from jdmspark.spark.shuffle import partitions_for
 from jdmspark.spark.skipping import require_nothing_skipped
-from jdmspark.spark.streams import SparkStream
+from jdmspark.spark.streams import SparkStream, frame_of
 
 _FEW_BYTES = 4 << 20  # files this small are counted in one task, without a job to count their rows first
 _MERGED_PARTITIONS = 8  # whose cells one task adds up: there are far fewer cells than edges
@@ -56,8 +57,8 @@ class Profiler:
             cells = messages.map_with_counters(partial(kernels.count_cells, bipartite=edges.bipartite), kernels.CELLS)
         else:
             count_both = partial(kernels.count_cells_and_nodes, bipartite=edges.bipartite)
-            kept = messages.map_with_counters(count_both, kernels.CELLS.append(messages.schema.field("id"))).packed()
-            kept = replace(kept, frame=self._scratch.persist(kept.frame), is_one_partition=False)
+            both = messages.map_with_counters(count_both, kernels.CELLS.append(messages.schema.field("id")))
+            kept = cached(both, self._scratch)
             cells = kept.map(kernels.only_cells, kernels.CELLS)
         cells = engine.partition_by(cells, "tagged_out", -(-engine.partitions // _MERGED_PARTITIONS))
         records, counters = cells.map_with_counters(kernels.merge_cells, kernels.CELLS).collect_with_counters()
@@ -137,17 +138,29 @@ class CountedEdges:
         summed = rows.map_with_counters(partial(add_checksum, with_loops=with_loops), rows.schema)
         return replace(summed, checksum=self.counters.edge_checksum)
 
-    def nodes(self) -> DataFrame:
+    def unchecked_rows(self) -> SparkStream:
+        """The rows (src, dst) as they are now, for a pass whose result a later one checks."""
+        return _scan(self.engine, self.edges, self.edges.frame)
+
+    def nodes(self) -> Stream:
         """Every node as (id, out_degree, in_degree). The id is long or binary, as in `Edges.frame`."""
         schema = schema_of(id=_id_type(self.edges), out_degree=INT, in_degree=INT)
         if self.cells_and_nodes is None:
             messages = _messages(self.engine, self.rows(), self.edges.bipartite, keep_self_loops=False)
-            return messages.map(partial(kernels.node_degrees, bipartite=self.edges.bipartite), schema).to_frame()
-        # Once the scratch is closed, Spark counts the source again, so the checksums must meet in a shuffle.
+            return messages.map(partial(kernels.node_degrees, bipartite=self.edges.bipartite), schema)
+        # Once the scratch is closed, Spark counts the source again, so this is checked as a later scan is.
         one_task = self.engine.range(1).map(_nothing, self.cells_and_nodes.schema)  # even if it has become empty
-        nodes = self.engine.union(self.cells_and_nodes, one_task).map(kernels.only_nodes, schema)
-        nodes = replace(nodes.map_with_counters(as_rescan, schema), checksum=self.counters.edge_checksum)
-        return self.engine.partition_by(nodes, "id", partitions_for(self.engine.spark, self.profile.nodes)).to_frame()
+        tasks = partitions_for(self.engine.spark, self.profile.nodes)  # there are far fewer nodes than edges
+        kept = replace(self.cells_and_nodes, frame=self.cells_and_nodes.frame.coalesce(tasks))
+        nodes = self.engine.union(kept, one_task).map(kernels.only_nodes, schema)
+        return replace(nodes.map_with_counters(as_rescan, schema), checksum=self.counters.edge_checksum)
+
+    def node_frame(self) -> DataFrame:
+        """The same as a DataFrame. Where they were kept, their checksums must first meet in a shuffle."""
+        nodes = self.nodes()
+        if self.cells_and_nodes:
+            nodes = self.engine.partition_by(nodes, "id", partitions_for(self.engine.spark, self.profile.nodes))
+        return frame_of(nodes)
 
     def mutual_edges(self) -> int:
         """How many edges have their reverse."""

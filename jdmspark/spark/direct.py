@@ -9,11 +9,11 @@ from typing import Optional
 import pyarrow as pa
 
 from jdmspark.core.arrays import Mask
-from jdmspark.spark.streams import SparkStream
+from jdmspark.core.streams import Stream
 
 # Takes the names that some columns are to have, each with its name in the table, and gives those columns in their own
 # Arrow types, nulls and all. It gives None if Spark must read one of them.
-ReadDirectly = Callable[[Mapping[str, str]], Optional[SparkStream]]
+ReadDirectly = Callable[[Mapping[str, str]], Optional[Stream]]
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from jdmspark.core.joins import BROADCAST_ROWS
 from jdmspark.core.records import Records
 from jdmspark.core.streams import Engine, PartitionKey, Stream, T
 from jdmspark.core.transport import tasks
@@ -18,9 +19,7 @@ from jdmspark.core.transport.blocks import Blocks
 from jdmspark.spark.passes import read_and_check, require_checksum
 from jdmspark.spark.scratch import Scratch
 from jdmspark.spark.shuffle import partition_labels
-from jdmspark.spark.streams import SparkStream
-
-_BROADCAST_ROWS = 1 << 20  # a few dozen megabytes on the driver and on each executor
+from jdmspark.spark.streams import SparkStream, united
 
 
 class SparkEngine(Engine):
@@ -56,9 +55,9 @@ class SparkEngine(Engine):
     def union(self, *streams: Any) -> SparkStream:
         if len(streams) == 1:
             return cast(SparkStream, streams[0])
-        packed = [stream.packed() for stream in streams]
-        frame = united([each.frame for each in packed])
-        return SparkStream(frame, packed[0].read, packed[0].schema, is_packed=True, checksum=_checksum_of(streams))
+        first, *rest = streams
+        checksum, more = _checksum_of(streams), [*first.more, *rest]
+        return SparkStream(first.frame, first.read, first.schema, checksum=checksum, more=more)
 
     def only_partitions(self, persisted: Any, numbers: Sequence[int]) -> SparkStream:
         stream: SparkStream = persisted
@@ -93,17 +92,15 @@ class SparkEngine(Engine):
         return [pickles.map(partial(tasks.unpickled, slot), schema) for slot, schema in enumerate(schemas)], value
 
 
-def united(frames: Sequence[DataFrame]) -> DataFrame:
-    """Their union by name, in halves: Spark analyses each union anew, with all that is under it."""
-    if len(frames) == 1:
-        return frames[0]
-    half = len(frames) // 2
-    return united(frames[:half]).unionByName(united(frames[half:]), allowMissingColumns=True)
+def cached(stream: Any, scratch: Scratch) -> SparkStream:
+    """A stream that is computed once, at its first use. Unlike `persist`, this may lose its partitions."""
+    packed: SparkStream = stream.packed()
+    return replace(packed, frame=scratch.persist(packed.frame), is_one_partition=False)
 
 
 def small(table: DataFrame, rows: int) -> DataFrame:
     """Hint a join with a table of so many rows: broadcast it if it is small, which saves shuffling the other side."""
-    return table.hint("broadcast" if rows <= _BROADCAST_ROWS else "merge")
+    return table.hint("broadcast" if rows <= BROADCAST_ROWS else "merge")
 
 
 def _checksum_of(streams: Any) -> int | None:

@@ -27,7 +27,7 @@ def measure(counted: CountedEdges, scratch: Scratch, *, seed: int, max_driver_ed
     """The measures by name. Unless the graph is two-sided, its reciprocity must have been counted."""
     profile = counted.profile
     found = {"nodes": Measure(profile.nodes), "edges": Measure(profile.edges)}
-    edges, nodes = counted.guarded(counted.edges.frame).dropna(), counted.nodes()
+    edges, nodes = counted.guarded(counted.edges.frame).dropna(), counted.node_frame()
     if profile.bipartite:
         edges = edges.withColumns({end: _with_side(F.col(end), F.lit(end == "src")) for end in ("src", "dst")})
         nodes = nodes.withColumn("id", _with_side(F.col("id"), F.col("out_degree") > 0))

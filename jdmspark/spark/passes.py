@@ -7,6 +7,8 @@ holds for a DataFrame that is used long after.
 
 from __future__ import annotations
 
+import pyarrow.compute as pc
+
 from jdmspark.core.count.ids import hash_pairs
 from jdmspark.core.count.kernels import simple_rows
 from jdmspark.core.records import Counters, Records
@@ -25,8 +27,9 @@ def add_checksum(rows: Records, counters: Counters, *, with_loops: bool) -> Reco
     """The rows (src, dst) without nulls, whose hashes are summed. `with_loops` says whether the profile's were."""
     counters.rescan_tasks += 1
     for table in simple_rows(rows, keep_self_loops=True):
-        for edges in simple_rows([table], keep_self_loops=with_loops):
-            counters.rescan_checksum += int(hash_pairs(edges).sum())
+        counters.rescan_checksum += int(hash_pairs(table).sum())
+        if not with_loops:  # they are few, so it is quicker to take theirs off again than to copy the others
+            counters.rescan_checksum -= int(hash_pairs(table.filter(pc.equal(table["src"], table["dst"]))).sum())
         yield table
 
 

@@ -2,19 +2,20 @@
 
 from typing import Any
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from jdmspark.compat import strict_zip
-from jdmspark.core.arrays import totals
 from jdmspark.core.cells import Cells
-from jdmspark.core.count.checks import MARK_BITS, MARK_COUNTS, MORE_HASH_BITS, count_marks, sum_nodes
+from jdmspark.core.count.checks import count_marks, sum_nodes
+from jdmspark.core.joins import Lookup
 from jdmspark.core.profile import DegreeProfile
-from jdmspark.core.records import int_columns
+from jdmspark.core.streams import Stream, with_constants
 from jdmspark.spark.construction import side_of_node
 from jdmspark.spark.counting import Profiler
 from jdmspark.spark.edges import Edges, Rows
-from jdmspark.spark.engine import SparkEngine, small
+from jdmspark.spark.engine import SparkEngine
+from jdmspark.spark.one_machine import short_lived_engine
+from jdmspark.spark.scratch import Scratch
 from jdmspark.spark.shuffle import partitions_for
 from jdmspark.spark.streams import SparkStream
 
@@ -58,16 +59,18 @@ def row_differences(
     if not {facts["is_real"], *(name for name, *_ in facts["endpoints"])} <= set(table.columns):
         return [f"rows/ has the columns {', '.join(table.columns)}"]
     id_column = "source_id" if facts["real_ids"] else "id"
-    pairs = _marked_rows(table, facts, Edges(edges, nodes.schema[id_column].dataType))
-    for end in "src", "dst":
-        named = nodes.select(F.col("id").alias(end), F.col(id_column).alias(f"{end}_id"))
-        edges = edges.join(small(named, target.nodes), end, "inner")
-    pairs = pairs.union(edges.select("src_id", "dst_id", F.lit(_EDGE)))
+    ids, spark = Edges(edges, nodes.schema[id_column].dataType), edges.sparkSession
+    engine = SparkEngine(spark, partitions_for(spark, 2 * ids.weight * target.edges))
+    # `graph_differences` tells of the nodes and the edges that have a null.
+    named = SparkStream.of(nodes.select("id", ids.encoded(id_column).alias("name")).dropna())
+    by_id = Lookup(engine, named, "id", target.nodes)
+    ends = by_id.join(by_id.join(SparkStream.of(edges.dropna()), "src", src_id="name"), "dst", dst_id="name")
+    pairs = [_marked_rows(table, facts, ids), with_constants(ends.select("src_id", "dst_id"), mark=_EDGE)]
     if facts["real_ids"] and not target.bipartite:  # a real node keeps its loops, which are no edges
-        pairs = pairs.union(nodes.select(id_column, id_column, F.lit(_NODE)))
-    ends = [F.col("src_id"), F.col("dst_id")]
-    # With `once`, one row serves an edge and its reverse.
-    counts = _count_marks(pairs, [F.least(*ends), F.greatest(*ends)] if facts["once"] else ends, 2 * target.edges)
+        pairs.append(with_constants(named.renamed(src_id="name", dst_id="name"), mark=_NODE))
+    with Scratch() as scratch:  # with `once`, one row serves an edge and its reverse
+        counting = short_lived_engine(spark, engine.partitions, scratch)
+        counts = count_marks(counting, engine.union(*pairs), unordered=facts["once"])
 
     real = counts.pop(_EDGE | _REAL, 0) * (2 if facts["once"] else 1)
     bare = counts.pop(_EDGE, 0)
@@ -80,8 +83,8 @@ def row_differences(
     return [fault for fault, found in faults.items() if found]
 
 
-def _marked_rows(table: DataFrame, facts: dict[str, Any], ids: Edges) -> DataFrame:
-    """(src_id, dst_id, mark) for each row, with the ids in the type of `ids`."""
+def _marked_rows(table: DataFrame, facts: dict[str, Any], ids: Edges) -> Stream:
+    """(src_id, dst_id, mark) for each row, with the ids as `ids` encodes them."""
     ends = tuple((table.columns.index(name), tuple(path)) for name, *path in facts["endpoints"])
     rows = Rows(table, ends, facts.get("src_width"))
     src_id, dst_id = (
@@ -90,18 +93,12 @@ def _marked_rows(table: DataFrame, facts: dict[str, Any], ids: Edges) -> DataFra
     )
     mark = F.when(F.col(f"c{table.columns.index(facts['is_real'])}"), _REAL).otherwise(_DONATED)
     stored = rows.numbered().withColumns({"src": rows.end(0), "dst": rows.end(1)})
-    return stored.select(src_id.alias("src_id"), dst_id.alias("dst_id"), mark.alias("mark"))
-
-
-def _count_marks(pairs: DataFrame, pair: list[Column], rows: int) -> dict[int, int]:
-    """How many pairs have each set of marks. Grouping by 91 bits of hash takes a fifth of the time of the ids."""
-    more_hash = F.pmod(F.xxhash64(F.lit(1), *pair), F.lit(1 << MORE_HASH_BITS))
-    rest = F.shiftleft(more_hash, MARK_BITS) + F.col("mark")
-    marked = SparkStream.of(pairs.select(F.xxhash64(*pair).alias("hash"), rest.alias("rest")))
-    engine = SparkEngine(pairs.sparkSession, partitions_for(pairs.sparkSession, rows))
-    counted = engine.partition_by(marked, "hash").map(count_marks, MARK_COUNTS).collect()
-    marks, counts = totals(*int_columns(counted, "marks", "count"))
-    return dict(strict_zip(marks.tolist(), counts.tolist()))
+    typed = stored.select(src_id.alias("src_id"), dst_id.alias("dst_id"), mark.alias("mark"))
+    # A stream holds no null. Such a row gets any id, and marks that no pair may have.
+    any_id = F.lit(b"" if ids.is_binary else 0)
+    mark = F.when(F.col("src_id").isNull() | F.col("dst_id").isNull(), _REAL | _DONATED).otherwise(F.col("mark"))
+    pair = [F.coalesce(ids.encoded(end), any_id).alias(end) for end in ("src_id", "dst_id")]
+    return SparkStream.of(typed.select(*pair, mark.cast("byte").alias("mark")))
 
 
 def _cell_differences(name: str, unit: str, counted: Cells, target: Cells) -> list[str]:

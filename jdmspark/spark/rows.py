@@ -10,24 +10,28 @@ Throughout, `sender` and `receiver` are a pair of the source, and `src` and `dst
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from jdmspark.compat import strict_zip
-from jdmspark.core.donors import QUEUE_EDGES, Hubs, find_donors
+from jdmspark.core import wanted_rows
+from jdmspark.core.donors import QUEUE_EDGES, Hubs, Queuing, find_donors
+from jdmspark.core.joins import Lookup
 from jdmspark.core.profile import DegreeProfile
-from jdmspark.core.records import BINARY, INT, column, ints, schema_of
+from jdmspark.core.records import INT, column, int_columns, ints, schema_of, table_of
+from jdmspark.core.streams import Stream, with_constants
 from jdmspark.errors import InputError
 from jdmspark.spark.counting import CountedEdges
 from jdmspark.spark.edges import Edges, Rows
-from jdmspark.spark.engine import SparkEngine, small
+from jdmspark.spark.engine import SparkEngine, cached, small
 from jdmspark.spark.failures import explained
 from jdmspark.spark.scratch import Scratch
 from jdmspark.spark.shuffle import partitions_for
-from jdmspark.spark.streams import SparkStream
+from jdmspark.spark.streams import SparkStream, frame_of
 
 # The memory of a record, against that of an edge in a packed block: in the kernel of donors, and in Spark's hash table.
 _DONOR_WEIGHT, _JOIN_WEIGHT = 2, 5
@@ -45,8 +49,8 @@ class SampleRows:
 def find_rows(
     rows: Rows,
     counted: CountedEdges,
-    edges: DataFrame,
-    nodes: DataFrame,
+    edges: Stream,
+    nodes: Stream,
     *,
     target: DegreeProfile,
     real_ids: bool,
@@ -61,6 +65,7 @@ def find_rows(
         The source table with all its columns, and its counted edges.
     edges, nodes
         The sample. `nodes` has `id`, `out_degree`, `source_id`, and `real_out`, the real node's out-degree.
+        It is read many times, so it should be cached.
     target
         The sample's profile.
     real_ids
@@ -75,49 +80,49 @@ def find_rows(
         )
     source = counted.edges
     with explained():
-        is_needy = (F.col("out_degree") > 0) & (F.col("real_out") == 0)
-        needy, real_edges = nodes.agg(F.count_if(is_needy), F.sum("real_out")).collect()[0]
-        if needy:
-            nodes = scratch.persist(_with_stand_ins(nodes, nodes.where(is_needy), counted, seed))
+        nodes, real_edges = _with_donor_nodes(nodes, counted, seed, scratch)
+        senders = nodes.where(lambda table: ints(table, "out_degree") > 0) if source.bipartite else nodes
+        needed = wanted_rows.needed_senders(senders)
+        if _is_bare(rows, source):
+            pool, pairs = None, _pairs_of(needed, counted, target.nodes)
         else:
-            nodes = nodes.withColumn("donor_node", F.col("source_id"))
-        senders = nodes.where("out_degree > 0") if source.bipartite else nodes
-        needed = senders.select(F.explode(F.array_distinct(F.array("donor_node", "source_id"))).alias("sender"))
-        pool = scratch.cache(_with_pairs(rows, source).join(small(needed, target.nodes), "sender", "left_semi"))
+            ids = frame_of(needed).select(source.restored(F.col("sender")).alias("sender"))
+            pool = scratch.cache(_with_pairs(rows, source).join(small(ids, target.nodes), "sender", "left_semi"))
+            stored = (~F.col("turned")).cast("byte").alias("stored")
+            pairs = SparkStream.of(pool.select(source.encoded("sender"), source.encoded("receiver"), stored))
 
-        # A loop is no edge of the sample, and no donor. A kept node keeps its own.
-        is_loop = F.lit(False) if source.bipartite else F.col("sender") == F.col("receiver")
-        kept_nodes = small(nodes.select(F.col("source_id").alias("sender")), target.nodes)
-        loops = pool.where(is_loop & F.lit(real_ids)).join(kept_nodes, "sender", "left_semi")
-
-        pairs = min(real_edges, counted.profile.edges)
-        pool_rows = pairs + pairs * counted.profile.dropped.repeated_edges // counted.profile.edges
-        records = _DONOR_WEIGHT * source.weight * (pool_rows + target.edges)
-        engine = SparkEngine(edges.sparkSession, partitions_for(edges.sparkSession, records))
-        lending = _lending_rows(pool.where(~is_loop), source, seed)
-        wanted = _wanted_edges(edges, nodes, source, target.nodes, real_ids, seed)
-        found = find_donors(engine, lending, wanted, _hubs(counted, target))
-        donors = scratch.persist(_restored(cast(SparkStream, found).to_frame(), source, real_ids))
-        totals = _totals(donors, loops)
-        repeated = _unique_columns(rows, pool.where(~F.col("turned"))) if totals["most_uses"] > 1 else []
+        real_edges = min(real_edges, counted.profile.edges)
+        pool_rows = real_edges + real_edges * counted.profile.dropped.repeated_edges // counted.profile.edges
+        load = _DONOR_WEIGHT * source.weight * (pool_rows + target.edges)
+        engine = SparkEngine(counted.engine.spark, partitions_for(counted.engine.spark, load))
+        by_id = Lookup(engine, nodes.select("id", "source_id", "donor_node"), "id", target.nodes)
+        wanted = wanted_rows.wanted_edges(edges, by_id, real_ids=real_ids, is_mirrored=source.is_mirrored)
+        if real_ids and counted.profile.dropped.self_loops:
+            wanted = engine.union(wanted, wanted_rows.wanted_loops(nodes))
+        is_narrow = isinstance(source.id_type, (T.ByteType, T.ShortType, T.IntegerType))
+        queuing = Queuing(seed, narrow_ids=is_narrow, real_ids=real_ids, loops_lend=source.bipartite)
+        donors = find_donors(engine, pairs, wanted, _hubs(counted, target), queuing)
+        donors = cached(donors.select("src", "dst", "real", "rows", "uses") if pool is None else donors, scratch)
+        totals = wanted_rows.totals_of(donors, bipartite=source.bipartite)
+        may_repeat = totals["most_uses"] > 1
+        repeated = _unique_columns(rows, pool.where(~F.col("turned"))) if may_repeat and pool is not None else []
 
     if real_ids:
         types = [_real_id_type(_end_type(rows, end), source, nodes) for end in (0, 1)]
     else:
         types = [_own_id_type(_end_type(rows, end), target.nodes) for end in (0, 1)]
-    is_even = totals["heaviest_pair"] <= _HEAVY_PAIR
-    if is_even and _is_bare(rows, source):
-        copies = donors.withColumn("copy", F.explode(F.sequence(F.lit(1), "rows")))
+    if pool is None:
+        copies = _restored(wanted_rows.bare_rows(donors), source, real_ids)
         table = rows.with_ends(copies, [F.col("src").cast(types[0]), F.col("dst").cast(types[1])], "real")
     else:
         ends = [_cast(ids, kind) for ids, kind in strict_zip(_swapped_if_turned("src", "dst"), types)]
         if real_ids:
             ends = [F.when(F.col("real"), rows.end(end)).otherwise(ids) for end, ids in enumerate(ends)]
         load = max(_JOIN_WEIGHT * target.edges, pool_rows, totals["count"])
-        tasks = partitions_for(edges.sparkSession, load) if is_even and not source.is_binary else None
-        table = rows.with_ends(_joined(pool, donors, tasks), ends, "real")
-    if real_ids:
-        table = table.union(loops.select(*rows.numbered().columns, F.lit(True)))
+        is_even = totals["heaviest_pair"] <= _HEAVY_PAIR
+        tasks = partitions_for(engine.spark, load) if is_even and not source.is_binary else None
+        lent = _restored(donors.select("sender", "receiver", "src", "dst", "real"), source, real_ids)
+        table = counted.guarded(rows.with_ends(_joined(pool, lent, tasks), ends, "real"))
 
     names = _output_names(rows.frame.columns)
     facts = {
@@ -143,18 +148,41 @@ def turned(rows: Rows, wanted: Column) -> Rows:
     return Rows(frame, rows.ends, rows.src_width)
 
 
-def _with_stand_ins(nodes: DataFrame, needy: DataFrame, counted: CountedEdges, seed: int) -> DataFrame:
-    """Add `donor_node`: a node's own real node, or for a `needy` sender, whose real node sends nothing, one that does.
+def _with_donor_nodes(nodes: Stream, counted: CountedEdges, seed: int, scratch: Scratch) -> tuple[Stream, int]:
+    """The nodes with `donor_node`, and how many edges their real nodes send."""
+
+    def sums(table: pa.Table) -> pa.Table:
+        out_degree, real_out = int_columns(table, "out_degree", "real_out")
+        return table_of(needy=[((out_degree > 0) & (real_out == 0)).sum()], real_edges=[real_out.sum()])
+
+    parts = nodes.map(lambda records: map(sums, records), schema_of(needy=INT, real_edges=INT)).collect()
+    needy, real_edges = (int(each.sum()) for each in int_columns(parts, "needy", "real_edges"))
+    if not needy:
+        return nodes.renamed(
+            id="id", out_degree="out_degree", source_id="source_id", donor_node="source_id"
+        ), real_edges
+    return SparkStream.of(scratch.persist(_with_stand_ins(frame_of(nodes), counted, seed))), real_edges
+
+
+def _with_stand_ins(nodes: DataFrame, counted: CountedEdges, seed: int) -> DataFrame:
+    """Add `donor_node`: a node's own real node, or for a sender whose real node sends nothing, one that does.
 
     That one is drawn from the real senders whose degree is nearest, in powers of two.
     """
     degree_bin = F.floor(F.log2("out_degree"))
     drawn = F.min(F.struct(F.xxhash64(F.lit(seed), "id").alias("sort_key"), "id")).getField("id")
-    by_bin = counted.nodes().where("out_degree > 0").groupBy(degree_bin.alias("bin")).agg(drawn.alias("drawn"))
+    by_bin = counted.node_frame().where("out_degree > 0").groupBy(degree_bin.alias("bin")).agg(drawn.alias("drawn"))
     nearest = F.min(F.struct(F.abs(F.col("bin") - degree_bin).alias("gap"), "bin", "drawn")).getField("drawn")
+    needy = nodes.where("out_degree > 0 and real_out = 0")
     stand_ins = needy.crossJoin(by_bin.hint("broadcast")).groupBy("id").agg(nearest.alias("stand_in"))
-    donor_node = F.coalesce(counted.edges.restored(F.col("stand_in")), F.col("source_id"))
-    return nodes.join(stand_ins, "id", "left").withColumn("donor_node", donor_node)
+    donor_node = F.coalesce("stand_in", "source_id").alias("donor_node")
+    return nodes.join(stand_ins, "id", "left").select("id", "out_degree", "source_id", donor_node)
+
+
+def _pairs_of(senders: Stream, counted: CountedEdges, count: int) -> Stream:
+    """The rows of about so many senders as `find_donors` takes them, from a scan of the ids alone."""
+    rows = Lookup(counted.engine, senders, "sender", count).join(counted.rows(), "src")
+    return with_constants(rows.renamed(sender="src", receiver="dst"), stored=1)
 
 
 def _with_pairs(rows: Rows, source: Edges) -> DataFrame:
@@ -175,51 +203,20 @@ def _swapped_if_turned(first: str, second: str) -> tuple[Column, Column]:
     return F.when(is_turned, other).otherwise(one), F.when(is_turned, one).otherwise(other)
 
 
-def _lending_rows(pool: DataFrame, source: Edges, seed: int) -> SparkStream:
-    """The rows as `find_donors` takes them."""
-    sort_key = F.xxhash64(F.lit(seed), "sender", "receiver").alias("sort_key")
-    stored = (~F.col("turned")).cast("byte").alias("stored")
-    return SparkStream.of(pool.select(source.encoded("sender"), source.encoded("receiver"), sort_key, stored))
-
-
-def _wanted_edges(
-    edges: DataFrame, nodes: DataFrame, source: Edges, node_count: int, real_ids: bool, seed: int
-) -> SparkStream:
-    """The edges as `find_donors` takes them, with `src` and `dst` as `rows/` is to spell them."""
-    spelling = "source_id" if real_ids else "id"
-    tails = nodes.select(F.col("id").alias("src_id"), F.col(spelling).alias("src"), F.col("donor_node").alias("sender"))
-    heads = nodes.select(F.col("id").alias("dst_id"), F.col(spelling).alias("dst"))
-    named = (
-        edges.toDF("src_id", "dst_id").join(small(tails, node_count), "src_id").join(small(heads, node_count), "dst_id")
-    )
-    may_be_real = F.col("sender") == F.col("src") if real_ids else F.lit(False)
-    # A mirrored source has each edge once. So of an edge and its reverse only one gets a donor, by a fair coin.
-    coin = F.xxhash64(F.least("src_id", "dst_id"), F.greatest("src_id", "dst_id")) < 0
-    needs_rows = (F.col("src_id") < F.col("dst_id")) == coin if source.is_mirrored else F.lit(True)
-    return SparkStream.of(
-        named.select(
-            source.encoded("sender"),
-            *(source.encoded(end) if real_ids else F.col(end) for end in ("src", "dst")),
-            F.xxhash64(F.lit(seed), "sender", F.when(may_be_real, F.col("dst")), "dst").alias("sort_key"),
-            may_be_real.cast("byte").alias("may_be_real"),
-            needs_rows.cast("byte").alias("needs_rows"),
-        )
-    )
-
-
 def _hubs(counted: CountedEdges, target: DegreeProfile) -> Hubs:
     """Few graphs have any, which their profile tells."""
     copies = -(-target.nodes // counted.profile.nodes)
-    hubs = schema_of(id=BINARY if counted.edges.is_binary else INT, out_degree=INT).empty_table()
-    if int(counted.profile.dcm_cells.row.max()) * copies > QUEUE_EDGES:
-        hubs = SparkStream.of(counted.nodes().where(F.col("out_degree") * copies > QUEUE_EDGES)).collect()
+    nodes = counted.nodes().where(lambda table: ints(table, "out_degree") * copies > QUEUE_EDGES)
+    has_hubs = int(counted.profile.dcm_cells.row.max()) * copies > QUEUE_EDGES
+    hubs = nodes.collect() if has_hubs else nodes.schema.empty_table()
     return Hubs.of(column(hubs, "id"), ints(hubs, "out_degree"), copies)
 
 
-def _restored(donors: DataFrame, source: Edges, real_ids: bool) -> DataFrame:
-    """What `find_donors` gives, with the source's ids in their own type."""
-    ids = ["sender", "receiver", *(["src", "dst"] if real_ids else [])]
-    return donors.withColumns({name: source.restored(F.col(name)) for name in ids} | {"real": F.col("real") > 0})
+def _restored(donors: Stream, source: Edges, real_ids: bool) -> DataFrame:
+    """Some columns of what `find_donors` gives, with the source's ids in their own type."""
+    ids = [name for name in donors.schema.names if name in ("sender", "receiver") or (real_ids and name != "real")]
+    restored = {name: source.restored(F.col(name)) for name in ids}
+    return frame_of(donors).withColumns(restored | {"real": F.col("real") > 0})
 
 
 def _is_bare(rows: Rows, source: Edges) -> bool:
@@ -235,24 +232,10 @@ def _joined(pool: DataFrame, donors: DataFrame, tasks: int | None) -> DataFrame:
     to be enough.
     """
     pair = ["sender", "receiver"]
-    donors = donors.select(*pair, "src", "dst", "real")
     if tasks:
         pool, donors = pool.repartition(tasks, *pair), donors.repartition(tasks, *pair)
     joined = pool.join(donors.hint("shuffle_hash" if tasks else "merge"), pair, "inner")
     return joined.where(~(F.col("real") & F.col("turned")))
-
-
-def _totals(donors: DataFrame, loops: DataFrame) -> dict[str, int]:
-    """The real edges, all the rows, the most rows that one pair of the source makes, and the most uses of one."""
-    loop_pairs = loops.groupBy("sender").agg(F.count("*").alias("rows"))
-    pairs = donors.select("real", "rows", "uses").union(loop_pairs.select(F.lit(False), "rows", F.lit(1)))
-    totals = pairs.agg(
-        F.count_if("real").alias("real_edges"),
-        F.sum("rows").alias("count"),
-        F.max(F.col("rows") * F.col("uses")).alias("heaviest_pair"),
-        F.max("uses").alias("most_uses"),
-    )
-    return {name: value or 0 for name, value in totals.collect()[0].asDict().items()}
 
 
 def _unique_columns(rows: Rows, pool: DataFrame) -> list[int]:
@@ -281,12 +264,13 @@ def _cast(ids: Column, kind: T.DataType) -> Column:
     return (ids.cast("string") if isinstance(kind, T.NumericType) else ids).cast(kind)
 
 
-def _real_id_type(kind: T.DataType, source: Edges, nodes: DataFrame) -> T.DataType:
+def _real_id_type(kind: T.DataType, source: Edges, nodes: Stream) -> T.DataType:
     """The column's type, unless a node from the other column is too wide for it."""
     if source.bipartite or kind == source.id_type or not isinstance(kind, T.NumericType):
         return kind
     round_trip = F.expr(f"try_cast(try_cast(source_id as {kind.simpleString()}) as {source.id_type.simpleString()})")
-    return kind if nodes.where(~round_trip.eqNullSafe(F.col("source_id"))).isEmpty() else source.id_type
+    ids = frame_of(nodes).select(source.restored(F.col("source_id")).alias("source_id"))
+    return kind if ids.where(~round_trip.eqNullSafe(F.col("source_id"))).isEmpty() else source.id_type
 
 
 def _own_id_type(kind: T.DataType, nodes: int) -> T.DataType:

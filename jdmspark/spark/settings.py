@@ -44,6 +44,11 @@ def is_submitted() -> bool:
     return "PYSPARK_GATEWAY_PORT" in os.environ
 
 
+def is_local_master(master: str) -> bool:
+    """Whether the tasks run on the driver's machine, in its JVM."""
+    return re.fullmatch(r"local(\[.*\])?", master) is not None
+
+
 def conf_folder() -> Path:
     """The folder in which Spark looks for spark-defaults.conf and its other files."""
     if folder := os.environ.get("SPARK_CONF_DIR"):
@@ -90,7 +95,7 @@ def default_settings(master: str | None, *, brief: bool = False) -> dict[str, st
         **{f"spark.sql.parquet.{kind}RebaseModeInWrite": "CORRECTED" for kind in ("datetime", "int96")},  # as on 4.x
         **{f"spark.executorEnv.{name}": value for name, value in WORKER_ENVIRONMENT.items() if name not in os.environ},
     }
-    if master is None or re.fullmatch(r"local(\[.*\])?", master):
+    if master is None or is_local_master(master):
         settings |= {
             "spark.ui.enabled": "false",
             "spark.driver.bindAddress": os.environ.get("SPARK_LOCAL_IP", "127.0.0.1"),

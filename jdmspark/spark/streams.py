@@ -6,7 +6,7 @@ records cross between the JVM and Python once in each stage.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -31,6 +31,7 @@ class SparkStream(Stream):
     is_packed: bool = False  # the frame's rows are plain blocks of these very records
     is_one_partition: bool = False  # known to be, so that a shuffle into one can be left out
     checksum: int | None = None  # of the source's edges, if the stream scans them: see `passes`
+    more: Sequence[SparkStream] = ()  # the rest of a union; each has kernels of its own, so none is packed for it
 
     @staticmethod
     def of(frame: DataFrame, *, is_one_partition: bool = False) -> SparkStream:
@@ -55,7 +56,8 @@ class SparkStream(Stream):
             # Unlike a generator, the built-in `map` does not hold on to the last table, which may be large.
             return map(partial(conformed, schema), kernel(read(batches, counters), counters))
 
-        return replace(self, read=read_and_run, schema=schema, is_packed=False)
+        more = [each.map_with_counters(kernel, schema) for each in self.more]
+        return replace(self, read=read_and_run, schema=schema, is_packed=False, more=more)
 
     def collect(self) -> pa.Table:
         return whole(self.collect_with_counters()[0], self.schema)
@@ -72,7 +74,8 @@ class SparkStream(Stream):
         """The records as a lazy DataFrame of long and binary columns."""
         read, schema = self.read, self.schema
         columns = ", ".join(f"`{each.name}` {'long' if each.type == INT else 'binary'}" for each in schema)
-        return mapped(self.frame, lambda batches: write_rows(schema, read(batches, Counters())), columns)
+        own = mapped(self.frame, lambda batches: write_rows(schema, read(batches, Counters())), columns)
+        return united([own, *(each.to_frame() for each in self.more)])
 
     def to_blocks(self, blocks: Blocks) -> DataFrame:
         """The records and each task's counters, as a lazy DataFrame of blocks."""
@@ -82,11 +85,25 @@ class SparkStream(Stream):
             counters = Counters()
             return blocks.pack(read(batches, counters), counters)
 
-        return mapped(self.frame, pack, blocks.spark_schema)
+        return united([mapped(self.frame, pack, blocks.spark_schema), *(each.to_blocks(blocks) for each in self.more)])
 
     def packed(self) -> SparkStream:
-        """The same stream with its kernels in the frame's plan, so that the frame can be persisted or united."""
+        """The same stream with its kernels in the frame's plan, so that the frame can be persisted."""
+        if self.is_packed:
+            return self
         blocks = Blocks(self.schema)
-        return (
-            self if self.is_packed else replace(self, frame=self.to_blocks(blocks), read=blocks.unpack, is_packed=True)
-        )
+        return replace(self, frame=self.to_blocks(blocks), read=blocks.unpack, is_packed=True, more=())
+
+
+def frame_of(stream: Stream) -> DataFrame:
+    """`to_frame` of a stream that a `SparkEngine` has made."""
+    assert isinstance(stream, SparkStream)
+    return stream.to_frame()
+
+
+def united(frames: Sequence[DataFrame]) -> DataFrame:
+    """Their union by name, in halves: Spark analyses each union anew, with all that is under it."""
+    if len(frames) == 1:
+        return frames[0]
+    half = len(frames) // 2
+    return united(frames[:half]).unionByName(united(frames[half:]), allowMissingColumns=True)

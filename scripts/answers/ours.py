@@ -47,7 +47,7 @@ def sample_real(source: Graph, k: float, seed: int) -> Graph:
     """`sample --real`: real nodes, with as many of their edges as the matrices have room for."""
     target = rescale(source.profile, Size(k), seed=seed).target
     real, pins = real_nodes(source.src, source.dst, source.profile, target, seed)
-    src, dst = endpoints(Pinning(source.profile, target, seed).build(LocalEngine(), pins)[0][0].collect())
+    src, dst = endpoints(Pinning(source.profile, target, seed, is_real=True).build(LocalEngine(), pins)[0][0].collect())
     stands_for = real[Numbering(target.dcm_cells, seed).indices(np.arange(target.nodes))]
     return _with_ratings(source, stands_for[src], stands_for[dst], seed)
 

@@ -53,7 +53,11 @@ def test_a_missed_gate_builds_nothing_and_a_met_one_passes(cli, table, tmp_path)
 
 def test_a_wrong_graph_is_never_published(cli, table, tmp_path, monkeypatch):
     build = construction.build_edges
-    monkeypatch.setattr(construction, "build_edges", lambda *a, **k: build(*a, **k).where("src <> 3"))
+
+    def without_a_sender(*arguments, **options):
+        return build(*arguments, **options).where(lambda edges: edges["src"].to_numpy() != 3)
+
+    monkeypatch.setattr(construction, "build_edges", without_a_sender)
     cli("sample", table, tmp_path / "out", "--k", 2).assert_refused("recount", status=4)
     assert list(tmp_path.iterdir()) == []
 

@@ -17,13 +17,12 @@ NO_HUBS = donors.Hubs(pa.array([], pa.int64()), np.zeros(0, int))
 def find(rows, edges, hubs=NO_HUBS, partitions=1):
     """Each edge's (sender, receiver, real, rows, uses)."""
     (sender, receiver), (src, dst) = np.array(rows).T, np.array(edges).T
-    keys = [[hash(pair) for pair in each] for each in (rows, edges)]
     tables = (
-        table_of(sender=sender, receiver=receiver, sort_key=keys[0], stored=[1] * len(rows)),
-        table_of(sender=src, src=src, dst=dst, sort_key=keys[1], may_be_real=[1] * len(src), needs_rows=[1] * len(src)),
+        table_of(sender=sender, receiver=receiver, stored=[1] * len(rows)),
+        table_of(sender=src, src=src, dst=dst, may_be_real=[1] * len(src), needs_rows=[1] * len(src)),
     )
     streams = [LocalStream([[table[:7]], [table[7:]]], table.schema) for table in tables]
-    found = donors.find_donors(LocalEngine(partitions), *streams, hubs).collect()
+    found = donors.find_donors(LocalEngine(partitions), *streams, hubs, donors.Queuing(seed=0)).collect()
     records = found.select(["src", "dst", "sender", "receiver", "real", "rows", "uses"]).to_pydict().values()
     assert len(found) == len(edges)
     return {record[:2]: record[2:] for record in zip(*records)}

@@ -74,7 +74,7 @@ def test_reciprocity_over_many_tasks_is_one_graph_under_any_partition_count(spar
     target, graphs = profile_of(simple(rows + [(v, u) for u, v in rows[:50_000]])), []
     for partitions in 1, 2:
         monkeypatch.setattr(construction, "file_count", lambda *_, count=partitions: count)
-        frame = construction.build_edges(spark, target, 0, reciprocity=0.3, block_edges=200_000)
+        frame = construction.build_edges(spark, target, 0, reciprocity=0.3, block_edges=200_000).to_frame()
         graphs.append(sorted(map(tuple, np.array(frame.toPandas()).tolist())))
     assert graphs[0] == graphs[1]
     assert_realizes(graphs[0], target)

@@ -10,13 +10,14 @@ import pytest
 from scipy.stats import ks_2samp
 
 import jdmspark
-from jdmspark.core import donors
+from jdmspark.core import donors, joins
 from jdmspark.spark import counting, stages
 from jdmspark.spark import rows as spark_rows
 from jdmspark.spark.edges import Edges, Rows
 from jdmspark.spark.engine import SparkEngine
 from jdmspark.spark.rows import find_rows
 from jdmspark.spark.scratch import Scratch
+from jdmspark.spark.streams import SparkStream
 from tests.oracle import assert_realizes, heavy_tailed, reciprocity, simple
 
 SCHEMA = "amount decimal(9,2), payee string, at timestamp, payer string, info struct<n: long, tags: array<string>>"
@@ -115,6 +116,8 @@ def test_every_join_gives_the_same_rows_with_a_hub_in_several_queues(spark, monk
     assert real and real.items() <= Counter(pairs).items() and max(counted.values()) > 1
     assert run(frame.selectExpr("*", "'x' as note")) == counted
     monkeypatch.setattr(spark_rows, "_HEAVY_PAIR", 0)
+    assert run(frame.selectExpr("*", "'x' as note")) == counted
+    monkeypatch.setattr(joins, "BROADCAST_ROWS", 0)
     assert run(frame) == counted
 
 
@@ -138,7 +141,8 @@ def test_a_sender_with_no_real_edge_borrows_from_a_node_of_like_degree(spark):
     edges, counter = spark.createDataFrame([(0, 1), (0, 2)], ["src", "dst"]), counting.Profiler(Edges.of(frame)).count()
     target = jdmspark.profile(edges)
     with Scratch() as scratch:
-        lent = find_rows(Rows.of(frame), counter, edges, nodes, target=target, real_ids=True, seed=0, scratch=scratch)
+        sample = map(SparkStream.of, (edges, nodes))
+        lent = find_rows(Rows.of(frame), counter, *sample, target=target, real_ids=True, seed=0, scratch=scratch)
         found = sorted(lent.frame.collect())
     assert [(*row[:2], row[3]) for row in found] == [(7, 8, False), (7, 9, False)] and {r.n for r in found} == {-1, -2}
 

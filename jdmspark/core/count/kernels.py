@@ -29,7 +29,7 @@ from jdmspark.core.count.ids import distinct, encode, hash_ids, hash_of, hash_pa
 from jdmspark.core.hashing import mix
 from jdmspark.core.records import INT, Counters, Records, column, int_columns, ints, schema_of, table_of
 from jdmspark.core.seeds import Salt
-from jdmspark.core.transport.spill import GROUP_BYTES, SpillFile, chunks, groups
+from jdmspark.core.transport.spill import CACHED_BYTES, GROUP_BYTES, SpillFile, chunks, groups
 
 CELLS = schema_of(tagged_out=INT, in_degree=INT, count=INT)
 
@@ -37,12 +37,13 @@ CELLS = schema_of(tagged_out=INT, in_degree=INT, count=INT)
 def simple_rows(rows: Records, counters: Counters | None = None, *, keep_self_loops: bool = False) -> Records:
     """The rows (src, dst) without null endpoints and self-loops, which are counted. Repeats stay."""
     counters = counters or Counters()
-    for table in chunks(rows):
+    for table in chunks(rows, CACHED_BYTES):
         edges = table.drop_null() if table["src"].null_count or table["dst"].null_count else table
         counters.null_endpoints += len(table) - len(edges)
-        if not keep_self_loops and (loops := _count_loops(edges)):
-            counters.self_loops += loops
-            edges = edges.filter(pc.not_equal(edges["src"], edges["dst"]))
+        is_edge = None if keep_self_loops else pc.not_equal(column(edges, "src"), column(edges, "dst"))
+        if is_edge is not None and is_edge.false_count:
+            counters.self_loops += is_edge.false_count
+            edges = edges.filter(is_edge)
         if len(edges):
             yield edges
 

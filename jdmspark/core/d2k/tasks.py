@@ -16,7 +16,7 @@ from jdmspark.core.streams import Engine, Stream, work_items
 
 _DRIVER_NODES = 1 << 22  # the driver looks for loops among this many sooner than a job would start
 _NODES = schema_of(id=INT, out_degree=INT, in_degree=INT)
-_MATCHED_NODES = schema_of(id=INT, out_degree=INT, in_degree=INT, real_out=INT, real_in=INT, rank=INT)
+_MATCHED_NODES = schema_of(id=INT, out_degree=INT, in_degree=INT, place=INT)
 
 
 def edge_stream(engine: Engine, target: DegreeProfile, seed: int) -> Stream:
@@ -49,8 +49,7 @@ def edge_stream(engine: Engine, target: DegreeProfile, seed: int) -> Stream:
 def node_stream(engine: Engine, target: DegreeProfile, seed: int, matching: Matching | None = None) -> Stream:
     """The nodes of `edge_stream`, as (id, out_degree, in_degree).
 
-    With a matching, each also has the degrees of its real node (real_out, real_in), and that node's `rank` among the
-    real nodes of those degrees.
+    With a matching, each also has the `place` of its real node; see `Matching.places`.
     """
     numbering, schema = Numbering(target.dcm_cells, seed), _MATCHED_NODES if matching else _NODES
 
@@ -59,7 +58,7 @@ def node_stream(engine: Engine, target: DegreeProfile, seed: int, matching: Matc
             ids = np.arange(start, min(start + NODE_BATCH, numbering.nodes))
             index = numbering.indices(ids)
             cell = numbering.cell(index)
-            real = dict(zip(("real_out", "real_in", "rank"), matching.real_nodes(index) if matching else ()))
+            real = {"place": matching.places(index)} if matching else {}
             yield table_of(id=ids, out_degree=numbering.dcm.row[cell], in_degree=numbering.dcm.column[cell], **real)
 
     return _node_batches(engine, target.nodes).map(build, schema)

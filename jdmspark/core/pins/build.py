@@ -49,6 +49,7 @@ class Pinning:
     seed: int
     preserved: Collection[str] = ()  # "clustering", "reciprocity" or both
     block: int = INSTALL_TASK_EDGES
+    is_real: bool = False  # the wanted edges are the source's, so most edges will be pins
 
     def build(self, engine: Engine, wanted: Stream | None = None) -> tuple[list[Stream], DegreeProfile]:
         """Build it, in the form that `Engine.in_one_task` takes.
@@ -88,7 +89,8 @@ class Pinning:
         target = copy(fit_around(self.source, self.plain, jdm_of(pins, self.plain.dcm_cells), rng))
         to_indices = partial(renumbered, Numbering(target.dcm_cells, self.seed).indices)
         edges = edge_stream(engine, target, self.seed).map(to_indices, EDGES)
-        return engine.persist(install(engine, edges, pins, target, self.seed, self.block)), target
+        in_bulk = self.is_real and target.edges > self.block
+        return engine.persist(install(engine, edges, pins, target, self.seed, self.block, in_bulk=in_bulk)), target
 
     def _steered(
         self, engine: Engine, given: Stream, numbering: Numbering, goals: dict[str, float]

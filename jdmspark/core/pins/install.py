@@ -14,10 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from jdmspark.core.arrays import Ints, Mask, among, offsets, pair_up, run_at, stable_order
+from jdmspark.core.arrays import Ints, largest, offsets, run_at, stable_order
 from jdmspark.core.cells import Cells
 from jdmspark.core.count.ids import encode
 from jdmspark.core.hashing import mix
+from jdmspark.core.pins.swaps import Swaps
 from jdmspark.core.pins.trim import both_ways
 from jdmspark.core.profile import DegreeProfile
 from jdmspark.core.records import EDGES, Records, endpoints, table_of, whole
@@ -27,24 +28,30 @@ from jdmspark.core.streams import Engine, Stream
 INSTALL_TASK_EDGES = 1 << 19  # a block must fit in memory; changing this changes what each seed gives
 _DIRECTED_PASSES = 2  # one from each end
 _UNDIRECTED_PASSES = 8  # a pass has only half of a node's edges at hand
-# Swaps that clash are tried again in the next round. A round is idle if it serves at most one pin for every
-# `_IDLE_EDGES` edges of the block, and a few idle rounds show that the rest are out of reach.
-_MOST_ROUNDS, _MOST_IDLE_ROUNDS, _IDLE_EDGES = 24, 2, 512
+_TABLE_NODES = 1 << 22  # up to here, a table of all the nodes is quicker than hashing those of a block
 _HUB = -1  # the block of a node that is too large to share one, and so has nobody to swap with
 
 
 def install(
-    engine: Engine, edges: Stream, pins: Stream, target: DegreeProfile, seed: int, block: int = INSTALL_TASK_EDGES
+    engine: Engine,
+    edges: Stream,
+    pins: Stream,
+    target: DegreeProfile,
+    seed: int,
+    block: int = INSTALL_TASK_EDGES,
+    *,
+    in_bulk: bool = False,
 ) -> Stream:
     """A graph with the same matrices that has as many of the pins as the passes bring in.
 
     `edges` and `pins` are `EDGES` between node indices. For an undirected target they hold each edge both ways, and so
-    does the result. `block` is about the most edges that are swapped among each other.
+    does the result. `block` is about the most edges that are swapped among each other. `in_bulk` is twice as quick
+    where most edges are pins, and gives other edges for a seed. It has no effect on an undirected graph.
     """
     if target.undirected:
         edges, pins = edges.map(_one_way, EDGES), pins.map(_one_way, EDGES)
     for number in range(_UNDIRECTED_PASSES if target.undirected else _DIRECTED_PASSES):
-        step = _Pass(target.dcm_cells, target.undirected, seed, number, block)
+        step = _Pass(target.dcm_cells, target.undirected, seed, number, block, in_bulk and not target.undirected)
         edges = engine.cogroup(step.run, EDGES, edges, pins, key=step.key)
     return edges.map(both_ways, EDGES) if target.undirected else edges
 
@@ -87,6 +94,7 @@ class _Pass:
     seed: int
     number: int
     block: int
+    in_bulk: bool = False
 
     def key(self, edges: pa.Table) -> Ints:
         """Each edge's block. A hub's edges only pass through, so they are spread over all partitions."""
@@ -104,8 +112,11 @@ class _Pass:
             if block != _HUB and (wanted := pin_block == block).any():
                 nodes, (near, far, *pin_ends) = _numbered_from_zero(near, far, pin_near[wanted], pin_far[wanted])
                 rng = generator(self.seed, Draw.INSTALL_PINS, self.number, block)
-                swaps = _Swaps(near, far, near_pieces.of(nodes)[0], self.undirected, rng)
-                swaps.install(pin_ends[0], pin_ends[1], far_pieces.of(nodes)[0])
+                swaps = Swaps(near, far, near_pieces.of(nodes)[0], self.undirected, rng)
+                labels = [np.arange(len(nodes)), np.unique(far_pieces.of(nodes)[0], return_inverse=True)[1]]
+                if self.in_bulk:  # the first pass need only bring the right classes, and the last the right nodes
+                    labels = labels[:1] if self.number else labels[1:]
+                swaps.install(pin_ends[0], pin_ends[1], labels, in_bulk=self.in_bulk)
                 near, far = nodes[swaps.near], nodes[swaps.far]
             yield table_of(src=near, dst=far) if self._src_is_near else table_of(src=far, dst=near)
 
@@ -133,82 +144,14 @@ class _Pass:
         return (src, dst) if self._src_is_near else (dst, src)
 
 
-class _Swaps:
-    """One block's edges, between nodes numbered from 0. Only near ends move, and only within their piece."""
-
-    def __init__(self, near: Ints, far: Ints, piece: Ints, undirected: bool, rng: np.random.Generator) -> None:
-        self.undirected, self.rng = undirected, rng
-        self.bits = len(piece).bit_length()  # of a node's number, so that a pair packs into one integer
-        self.piece = np.unique(piece, return_inverse=True)[1]
-        self.near, self.far = self._sorted(near, far)
-        self.free: Mask = np.ones(len(near), np.bool_)  # the edges that serve no pin yet
-
-    def install(self, near: Ints, far: Ints, far_piece: Ints) -> None:
-        """Swap toward these pins: first for their very far ends, then for any node in the far end's piece."""
-        near, far = self._sorted(near, far)
-        pins, edges = self._keys(near, far), self._keys(self.near, self.far)
-        missing, self.free = ~among(np.sort(edges), pins), ~among(np.sort(pins), edges)
-        near, far = self._draw(near[missing], far[missing], np.arange(len(far_piece)))
-        self._draw(near, far, np.unique(far_piece, return_inverse=True)[1])
-
-    def _draw(self, near: Ints, far: Ints, label: Ints) -> tuple[Ints, Ints]:
-        """Give each pin's `near` an edge whose far end has the label of its `far`. Returns the pins left without."""
-        bits, rng, changed = self.bits, self.rng, np.flatnonzero(self.free)
-        idle_rounds = 0
-        for number in range(_MOST_ROUNDS + 1):
-            # Edges that now serve a pin are fixed.
-            edge_keys = self.near[changed] << bits | label[self.far[changed]]
-            served, serving = pair_up(near << bits | label[far], edge_keys, rng)
-            self.free[changed[serving]] = False
-            near, far = np.delete(near, served), np.delete(far, served)
-            idle_rounds += len(served) <= len(self.near) // _IDLE_EDGES
-            if number == _MOST_ROUNDS or idle_rounds > _MOST_IDLE_ROUNDS:
-                break
-
-            # Each pin asks for a free edge from its node's piece to the label that it wants.
-            is_wanted, is_waiting = np.zeros((2, len(label)), np.bool_)
-            is_wanted[label[far]] = is_waiting[near] = True
-            useful = np.flatnonzero(self.free & is_wanted[label[self.far]])
-            offers = self.piece[self.near[useful]] << bits | label[self.far[useful]]
-            asker, offered = pair_up(self.piece[near] << bits | label[far], offers, rng)
-            # Its node gives one of its own free edges in exchange.
-            spare = np.flatnonzero(self.free & is_waiting[self.near])
-            able, given = pair_up(near[asker], self.near[spare], rng)
-            if not len(able):
-                break
-            changed = self._swap(useful[offered[able]], spare[given])
-        return near, far
-
-    def _swap(self, first: Ints, second: Ints) -> Ints:
-        """Exchange the near ends of pairs of edges, where that makes no loop or repeat. Returns the changed edges."""
-        edges = np.column_stack([first, second])[self.rng.permutation(len(first))]
-        near, far = self.near[edges[:, ::-1]], self.far[edges]
-        made = self._keys(near, far)
-        exists = among(np.sort(self._keys(self.near, self.far)), made.ravel()).reshape(-1, 2)
-        good = np.flatnonzero(~(exists | (near == far)).any(axis=1))
-        # Of swaps that use one edge, or would make one edge, only the first goes on.
-        for claims in edges, made:
-            claimed = claims[good].ravel()
-            order = stable_order(claimed)
-            late = order[1:][claimed[order[1:]] == claimed[order[:-1]]]
-            good = np.delete(good, late // 2)
-        self.near[edges[good]] = near[good]
-        return edges[good].ravel()
-
-    def _keys(self, near: Ints, far: Ints) -> Ints:
-        """Each edge as one integer, which in an undirected graph its reverse has too."""
-        return (
-            np.minimum(near, far) << self.bits | np.maximum(near, far) if self.undirected else near << self.bits | far
-        )
-
-    def _sorted(self, near: Ints, far: Ints) -> tuple[Ints, Ints]:
-        """The edges in order, so that the result does not depend on the order in which they arrived."""
-        keys = np.sort(near << self.bits | far)
-        return keys >> self.bits, keys & ((1 << self.bits) - 1)
-
-
 def _numbered_from_zero(*columns: Ints) -> tuple[Ints, list[Ints]]:
     """The distinct nodes of the columns in order, and each column as positions among them."""
+    if (size := 1 + max(map(largest, columns))) <= _TABLE_NODES:
+        is_there = np.zeros(size, np.bool_)
+        for values in columns:
+            is_there[values] = True
+        position = np.cumsum(is_there) - 1
+        return np.flatnonzero(is_there), [position.take(values) for values in columns]
     code, dictionary = encode(pa.array(np.concatenate(columns)))
     nodes, rank = np.unique(dictionary.to_numpy(), return_inverse=True)
     return nodes, np.split(rank[code], np.cumsum([len(values) for values in columns[:-1]]))

@@ -41,6 +41,7 @@ class Tables:
     row_counts: Mapping[str, int]
     bins: Mapping[str, Sequence[Bins]] = field(default_factory=dict)
     included: Mapping[str, Hashes] = field(default_factory=dict)  # of ids, in the order of the entity's settings
+    distinct: bool = False  # a repeated row counts once; see `build_index`
 
 
 class NodeChooser:
@@ -75,7 +76,7 @@ class NodeChooser:
                     f"No table names the {entity} {missing[0]!r}, which is to be included"
                     f"{f' (nor {len(missing) - 1} more)' if missing[1:] else ''}. Correct the id, or leave it out."
                 )
-        self.index = build_index(engine, tables.sharding, self.numbering, rows)
+        self.index = build_index(engine, tables.sharding, self.numbering, rows, distinct=tables.distinct)
         self._ancestry = Ancestry(self.index)
 
     def choose(self, k: float | None, nodes: int | None, strict: bool, on_round: OnRound) -> tuple[KeptNodes, Json]:
@@ -99,9 +100,33 @@ class NodeChooser:
             How near the subset came to its source.
         """
         k = k or self._k_for(nodes or 1)
+        sizes, scoring, first = self._begin(k)
+        source = subset = self._with_jdm(first)
+        last, number = first, 0
+        if rounds := self._rounds(sizes, scoring, first, source):
+            state, number = rounds.run(strict, on_round)
+            last = Mending(self.index, self._ancestry, scoring, rounds.prices, state).run()
+            subset = self._with_jdm(last)
+
+        findings = Findings(sizes, self.tables.bins, source, subset).to_json()
+        return KeptNodes(self.numbering, last.named), {"k": float(k), "rounds": number, **findings}
+
+    def choose_roughly(self, k: float) -> KeptNodes:
+        """About 1/k of the nodes, with many rows between them, for a caller that makes up for the rest.
+
+        A small source gets a strict subset. A large one is spared most passes, and some of its nodes may have no row.
+        """
+        if 1 in turns_of(self.index).values():
+            return self.choose(k, None, True, lambda *_: None)[0]
+        sizes, scoring, first = self._begin(k)
+        rounds = self._rounds(sizes, scoring, first, first.histograms)
+        return KeptNodes(self.numbering, rounds.hurry().kept if rounds else first.named)
+
+    def _begin(self, k: float) -> tuple[Sizes, Scoring, Outcome]:
+        """Find the regions, measure the source, and make the first guess."""
         index, graph, numbers = self.index, self.index.graph, self.index.numbers
         sizes = Sizes(graph, numbers, self.tables.row_counts, k)
-        shrunk = [entity for entity in graph.scaled if sizes.wanted(entity) < numbers.count(entity)]
+        shrunk = sizes.shrunk()
         regions = find_regions(index, min(map(sizes.wanted, shrunk)), self.seed) if shrunk else {}
         samples = {("region", entity): labels for entity, labels in regions.items()}
         wanted = {entity: sizes.wanted_by_shard(entity) for entity in graph.scaled}
@@ -110,24 +135,19 @@ class NodeChooser:
         # The source is measured as the subset of everything.
         everything = numbers.full_set(*graph.entities)
         guess = partial(scoring.first_guess, {key: sizes.thinning(key) for key in graph.keys})
-        first = last = scan(
-            index, State(everything, everything, samples), Step(guess, {*numbers.shards(*graph.scaled)})
-        )
+        first = scan(index, State(everything, everything, samples), Step(guess, {*numbers.shards(*graph.scaled)}))
         for key in graph.keys:
             if key.entity in graph.scaled and not numbers.is_full(first.named, key.entity):
                 raise changed(key.table)
-        source = subset = self._with_jdm(first)
-        rounds = 0
-        if shrunk:
-            prices = Prices(sizes, source, first.sums)
-            lasting = {name: sample for name, sample in first.samples.items() if name[0] != "fan-out"}
-            state = State(self._ancestry.without_orphans(first.willing), first.willing, lasting)
-            state, rounds = Rounds(index, self._ancestry, scoring, prices, state, first.parts).run(strict, on_round)
-            last = Mending(index, self._ancestry, scoring, prices, state).run()
-            subset = self._with_jdm(last)
+        return sizes, scoring, first
 
-        findings = Findings(sizes, self.tables.bins, source, subset).to_json()
-        return KeptNodes(self.numbering, last.named), {"k": float(k), "rounds": rounds, **findings}
+    def _rounds(self, sizes: Sizes, scoring: Scoring, first: Outcome, source: Histograms) -> Rounds | None:
+        """The rounds that start from the first guess, unless every node is to be kept."""
+        if not sizes.shrunk():
+            return None
+        lasting = {name: sample for name, sample in first.samples.items() if name[0] != "fan-out"}
+        state = State(self._ancestry.without_orphans(first.willing), first.willing, lasting)
+        return Rounds(self.index, self._ancestry, scoring, Prices(sizes, source, first.sums), state, first.parts)
 
     def _with_jdm(self, outcome: Outcome) -> Histograms:
         """A whole pass's histograms. The JDMs take one more, as does any that needs the samples of the first."""

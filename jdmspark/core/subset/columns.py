@@ -23,7 +23,7 @@ from jdmspark.core.streams import Engine, Stream
 from jdmspark.core.subset.key_hashes import hash_key
 from jdmspark.core.subset.keys import KeyGraph, TableKey
 from jdmspark.core.subset.parcels import PARCELS, gather, unwrap, wrap
-from jdmspark.core.transport.spill import chunks
+from jdmspark.core.transport.spill import CACHED_BYTES, chunks
 
 CODES = 256  # a row's bin is one byte
 TEXT_PREFIX = 40  # bytes that tell a text's category; the rest of a long text need not travel
@@ -34,7 +34,6 @@ _SAMPLED_ROWS = 1 << 15  # places the 99.7th percentile among a hundred rows
 _FEW_VALUES = 32  # a numeric column with no more is categorical
 _QUANTILES = 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 0.99, 0.997  # finer in the tail, which decides sums
 _ROWS_A_VALUE = 20  # text whose values repeat less is names or prose, and has no distribution to keep
-_CODED_BYTES = 1 << 20  # of rows at a time, so that they stay in the processor's cache
 _HASH, _COUNT = " hash", " count"  # of a sampled row; the space is in no field's name
 _EXACT_DIGITS = 18  # a decimal of so many fits the low word of its two
 _MISSING = np.iinfo(np.int64).min  # stands for a null number
@@ -150,7 +149,7 @@ def coded(rows: Stream, keys: Sequence[TableKey], bins: Sequence[Bins] = ()) -> 
     """
 
     def code(records: Records) -> Records:
-        for table in chunks(records, _CODED_BYTES):
+        for table in chunks(records, CACHED_BYTES):
             columns: dict[str, Any] = {"nulls": np.zeros(len(table), np.int64)}
             for key in keys:
                 hashes, is_null = hash_key(table, key.parts)

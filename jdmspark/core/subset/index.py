@@ -6,18 +6,22 @@ one scan and no shuffle, given the set of kept nodes.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jdmspark.core.arrays import Ints, Mask, stable_order
+from jdmspark.core.arrays import Ints, Mask, run_starts, stable_order
+from jdmspark.core.count.ids import hash_of
 from jdmspark.core.hashing import bucket_of
-from jdmspark.core.records import Records, ints
+from jdmspark.core.records import Records, ints, table_of
 from jdmspark.core.streams import Engine, Stream, modulo
 from jdmspark.core.subset.key_hashes import read_key
 from jdmspark.core.subset.keys import KeyGraph, TableKey
@@ -25,14 +29,17 @@ from jdmspark.core.subset.node_sets import LOOP, NULL, Bytes, NodeNumbers, NodeS
 from jdmspark.core.subset.numbering import IdNumbering, changed
 from jdmspark.core.subset.parcels import PARCELS, gather, unwrap, wrap
 from jdmspark.core.subset.sharding import Sharding, by_shard, pieces_schema
-from jdmspark.core.transport.spill import chunks
+from jdmspark.core.transport.spill import SpillFile, chunks, groups
 
 # Rows on their way to a shard. `slots` has the node of the key that they are stored with, counted from the shard's
 # first number. A piece's kind is that key's place in `KeyGraph.keys`, times four, plus one of these:
 _WITH_CODES, _WITHOUT_CODES, _KEYLESS = range(3)
 _ARRAYS = "slots", "others", "codes"
 
-_CHUNK_BYTES = 24 << 20  # of wide rows at a time, before the shuffle: about a million
+_NUMBER_BITS = 39  # hold any node's number, and leave 24 for a slot, of which a shard has under five million
+
+# Of wide rows at a time, before the shuffle. Few stay in the processor's cache, but each shard should get a full piece.
+_LEAST_CHUNK_BYTES, _CHUNK_BYTES_A_SHARD, _MOST_CHUNK_BYTES = 4 << 20, 64 << 10, 24 << 20
 _BATCH_BYTES = 48 << 20  # and of narrow rows after it, so that a shard's rows of one key are seldom cut
 
 # A round visits one in so many shards of a large entity, and then all their nodes may move. That is as good as moving
@@ -107,13 +114,19 @@ class Index:
         return [shard for shard in self.numbers.shards(*turns) if (shard[1] - number) % turns[shard[0]] == 0]
 
 
-def build_index(engine: Engine, sharding: Sharding, numbering: IdNumbering, tables: Mapping[str, Stream]) -> Index:
-    """Store the rows, by one shuffle. `tables` has the `coded` stream of each table with keys."""
+def build_index(
+    engine: Engine, sharding: Sharding, numbering: IdNumbering, tables: Mapping[str, Stream], *, distinct: bool = False
+) -> Index:
+    """Store the rows, by one shuffle. `tables` has the `coded` stream of each table with keys.
+
+    With `distinct`, a repeated row is stored once. Every table must then have two keys, no null and no steered column.
+    """
     graph, numbers, schema = sharding.graph, numbering.numbers, pieces_schema(*_ARRAYS)
     copies = [tables[name].map(partial(_copies, sharding, numbering, name), schema) for name in graph.tables]
     copies = copies or [engine.range(0).map(lambda _: [], schema)]
     shuffled = engine.partition_by(engine.union(*copies), modulo("partition"))
-    rows = shuffled.map(lambda records: wrap(_batches(graph, numbers, records)), PARCELS)
+    batches = _distinct_batches if distinct else _batches
+    rows = shuffled.map(lambda records: wrap(batches(graph, numbers, records)), PARCELS)
     return Index(sharding, numbers, engine.persist(rows), engine)
 
 
@@ -129,7 +142,8 @@ def _copies(sharding: Sharding, numbering: IdNumbering, name: str, records: Reco
     """Each row once for each key that is not null. One that has no such key goes once, as keyless."""
     graph = sharding.graph
     keys = graph.tables[name]
-    for table in chunks(records, _CHUNK_BYTES):
+    chunk_bytes = np.clip(_CHUNK_BYTES_A_SHARD * sharding.partitions, _LEAST_CHUNK_BYTES, _MOST_CHUNK_BYTES)
+    for table in chunks(records, int(chunk_bytes)):
         codes = _as_bytes(table, [*(each for each in table.column_names if each.startswith("code_")), "nulls"])
         hashes, nodes = {}, {}
         for key in keys:
@@ -140,11 +154,13 @@ def _copies(sharding: Sharding, numbering: IdNumbering, name: str, records: Reco
         is_uncounted = np.ones(len(table), np.bool_)  # a row is counted with the first of its keys that is not null
         for key in keys:
             shards, is_named = sharding.shards[key.entity], nodes[key] != NULL
-            shard = np.where(is_named, bucket_of(hashes[key], shards), shards)
+            shard = bucket_of(hashes[key], shards)
+            shard[~is_named] = shards
             sizes = np.bincount(shard, minlength=shards)[:shards]
             rows = np.argsort(shard.astype(np.min_scalar_type(shards)), kind="stable")[: sizes.sum()]
             own = nodes[key].take(rows)
-            slots = (own - np.repeat(numbering.numbers.starts[key.entity][:-1], sizes)).astype(np.int32)
+            firsts = numbering.numbers.starts[key.entity][:-1].astype(own.dtype)
+            slots = (own - np.repeat(firsts, sizes)).astype(np.int32, copy=False)
             others: Ints = np.empty((len(rows), len(keys) - 1), own.dtype)
             for place, other in enumerate(graph.others(key)):
                 numbers = nodes[other].take(rows)
@@ -169,23 +185,61 @@ def _as_bytes(table: pa.Table, names: Sequence[str]) -> Bytes:
 
 
 def _batches(graph: KeyGraph, numbers: NodeNumbers, records: Records) -> Iterator[RowBatch | KeylessRows]:
-    for table in chunks(records, _BATCH_BYTES):
+    for table in chunks(records, _BATCH_BYTES, contiguous=False):
         for kind, shard, rows, arrays in by_shard(table):
             key: TableKey = graph.keys[kind // 4]
             codes = arrays["codes"].reshape(rows, -1)
             if kind % 4 == _KEYLESS:
                 yield KeylessRows(key.table, list(codes.T))
                 continue
-            slots, is_node = arrays["slots"].view(np.int32), numbers.is_node((key.entity, shard))
-            counts = np.bincount(slots, minlength=len(is_node))[: len(is_node)][is_node]
-            if counts.sum() < rows:
-                raise changed(key.table)
-            order = stable_order(slots.astype(np.int64))
+            slots = arrays["slots"].view(np.int32).astype(np.int64)
             others: Ints = arrays["others"].view(numbers.dtype).reshape(rows, -1)
+            columns = [each[:1].copy() if each.min() == each.max() else each for each in codes.T.copy()]
+            if others.shape[1] == 1 and all(len(each) == 1 for each in columns):  # a sort is quicker than an argsort
+                yield _batch_of_links(
+                    graph, numbers, kind, shard, np.sort(slots << _NUMBER_BITS | others[:, 0]), columns
+                )
+                continue
+            order = stable_order(slots)
             yield RowBatch(
                 (key.entity, shard),
                 kind // 4,
-                counts.astype(np.min_scalar_type(counts.max())),
-                list(np.ascontiguousarray(others.take(order, axis=0).T)),
-                [each[:1].copy() if each.min() == each.max() else each.take(order) for each in codes.T.copy()],
+                _rows_by_rank(numbers, key, shard, slots),
+                [each.take(order) for each in others.T.copy()],
+                [each if len(each) == 1 else each.take(order) for each in columns],
             )
+
+
+def _distinct_batches(graph: KeyGraph, numbers: NodeNumbers, records: Records) -> Iterator[RowBatch]:
+    """`_batches` without repeats. A hub's rows may not fit in memory, so they are grouped on disk."""
+    with ExitStack() as stack:
+        files: dict[tuple[int, int], SpillFile] = defaultdict(lambda: stack.enter_context(SpillFile()))
+        for table in chunks(records, _BATCH_BYTES, contiguous=False):
+            for kind, shard, _, arrays in by_shard(table):
+                slots = arrays["slots"].view(np.int32).astype(np.int64)
+                files[kind, shard].append(table_of(link=slots << _NUMBER_BITS | arrays["others"].view(numbers.dtype)))
+        for (kind, shard), file in files.items():
+            for group in groups(file, hash_of("link")):
+                # A spill file holds one link, very many times.
+                tables = list(islice(group, 1)) if isinstance(group, SpillFile) else [group]
+                for links in (np.sort(ints(table, "link")) for table in tables):
+                    no_nulls = [np.zeros(1, np.uint8)]
+                    yield _batch_of_links(graph, numbers, kind, shard, links.take(run_starts(links)), no_nulls)
+
+
+def _batch_of_links(
+    graph: KeyGraph, numbers: NodeNumbers, kind: int, shard: int, links: Ints, codes: Sequence[Bytes]
+) -> RowBatch:
+    """A *link* is a row of two keys in one integer: its node's slot, and then the other node's number. They ascend."""
+    key = graph.keys[kind // 4]
+    counts = _rows_by_rank(numbers, key, shard, links >> _NUMBER_BITS)
+    other: Ints = (links & ((1 << _NUMBER_BITS) - 1)).astype(numbers.dtype)
+    return RowBatch((key.entity, shard), kind // 4, counts, [other], codes)
+
+
+def _rows_by_rank(numbers: NodeNumbers, key: TableKey, shard: int, slots: Ints) -> NDArray[Any]:
+    is_node = numbers.is_node((key.entity, shard))
+    counts = np.bincount(slots, minlength=len(is_node))[: len(is_node)][is_node]
+    if counts.sum() < len(slots):
+        raise changed(key.table)
+    return counts.astype(np.min_scalar_type(counts.max()))

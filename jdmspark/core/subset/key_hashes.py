@@ -8,6 +8,7 @@ They are then one node, kept or left together, which breaks no promise.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +21,8 @@ from jdmspark.core.subset.keys import TableKey
 
 def hash_key(table: pa.Table, parts: Sequence[str]) -> tuple[Hashes, Mask]:
     """The hash of each row's key in these columns, and whether the key is null."""
-    hashes, is_null = np.zeros(len(table), np.uint64), np.zeros(len(table), np.bool_)
+    hashes: Any = np.uint64(0)
+    is_null = np.zeros(len(table), np.bool_)
     for name in parts:
         values = column(table, name).cast(INT)
         if values.null_count:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jdmspark.core.arrays import Ints, Mask
+from jdmspark.core.arrays import Ints, Mask, batch_slices, offsets
 
 NodeSet = NDArray[np.uint8]  # bit n is set if the node with number n is a member
 Bytes = NDArray[np.uint8]
@@ -27,7 +27,9 @@ FIRST_NUMBER = 8
 # The driver holds a few bytes for about this many of an entity's nodes, a random sample, and bits for the others.
 SAMPLED_NODES = 1 << 23
 
+_LOOKED_UP = 1 << 16  # numbers at a time, whose temporaries then stay in the processor's cache
 _ONES = np.array([bin(byte).count("1") for byte in range(256)], np.uint8)
+_LOWER_BITS = np.array([(1 << bit) - 1 for bit in range(8)], np.uint8)
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,9 @@ class NodeNumbers:
         """The sample's value for each number. NULL, LOOP and the nodes outside it get 0, as all do without one."""
         if sample is None:
             return np.zeros(len(numbers), np.uint8)
-        values: NDArray[Any] = sample.take(np.subtract(numbers, self.starts[entity][0] - 1, dtype=np.intp), mode="clip")
+        values, before_first = np.empty(len(numbers), sample.dtype), self.starts[entity][0] - 1
+        for part in batch_slices(len(numbers), size=_LOOKED_UP):
+            sample.take(np.subtract(numbers[part], before_first, dtype=np.intp), out=values[part], mode="clip")
         return values
 
 
@@ -133,14 +137,26 @@ def _unpacked(bits: Bytes) -> Mask:
     return np.unpackbits(bits, bitorder="little").view(np.bool_)
 
 
+def count_before(mask: Mask, positions: Ints) -> Ints:
+    """How many values before each position are true. Summing eight at a time is several times quicker than `cumsum`.
+
+    >>> count_before(np.array([True, False, True]), np.array([0, 2, 3]))
+    array([0, 1, 2])
+    """
+    bits, byte = np.append(packed(mask), np.uint8(0)), positions >> 3
+    lower_bits = _LOWER_BITS.take(positions & 7)
+    counts: Ints = offsets(_ONES.take(bits)).take(byte) + _ONES.take(bits.take(byte) & lower_bits)
+    return counts
+
+
 def contains(nodes: NodeSet, numbers: Ints) -> Mask:
     """Whether each number is in the set."""
-    if len(numbers) > len(nodes):  # a byte for each node is then quick to make, and saves the shifts
-        return _unpacked(nodes).take(numbers)
-    bits = nodes.take(numbers >> 3)
-    bits >>= numbers.astype(np.uint8) & 7
-    bits &= 1
-    return bits.view(np.bool_)
+    found = np.empty(len(numbers), np.uint8)
+    for part in batch_slices(len(numbers), size=_LOOKED_UP):
+        bits = nodes.take(numbers[part] >> 3, mode="wrap")  # none wraps, but this mode checks the bounds fastest
+        bits >>= numbers[part].astype(np.uint8) & 7
+        np.bitwise_and(bits, 1, out=found[part])
+    return found.view(np.bool_)
 
 
 def with_numbers(nodes: NodeSet, numbers: Ints) -> NodeSet:

@@ -63,8 +63,9 @@ class KeptNodes:
         is_kept = np.ones(len(table), np.bool_)
         for key in keys:
             hashes, is_null = hash_key(table, key.parts)
-            rows = np.flatnonzero(is_kept & ~is_null)
-            numbers = self.numbering.of(key.entity, hashes.take(rows))
+            is_open = is_kept & ~is_null
+            rows = slice(None) if is_open.all() else np.flatnonzero(is_open)
+            numbers = self.numbering.of(key.entity, hashes[rows])
             if not contains(self.numbering.numbers.everyone, numbers).all():
                 raise changed(key.table)
             is_kept[rows] = contains(self.nodes, numbers)

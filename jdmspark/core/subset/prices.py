@@ -145,10 +145,10 @@ class Prices:
         if self._size[table] == lowest:  # else a long surplus would leave a huge step for the first shortage
             self._steps[table] = 1
 
-    def note_sizes(self, found: Histograms) -> None:
-        """Take note of the rows that each table lacks, which the last changes are to make up: at most as many again."""
+    def note_sizes(self, found: Histograms, most: float = 2) -> None:
+        """Take note of the rows that each table lacks, for the shards to make up. `most` caps its growth."""
         for table, fullness in self.fullness(found).items():
-            self._lacking[table] = _rows(found, table) * (1 / max(fullness, 0.5) - 1 - self._give(table))
+            self._lacking[table] = _rows(found, table) * (1 / max(fullness, 1 / most) - 1 - self._give(table))
 
     def adopt(self, raked: dict[Name, Any]) -> None:
         """Take the sums of the shards' decisions. The next raking starts from the mean of their prices."""

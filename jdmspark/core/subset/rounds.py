@@ -36,6 +36,11 @@ _MOVING = 0.45, 0.04  # in the search, and at the end; see `Pace`
 _INERTIA = 2.0, 4.0  # likewise; with less, nodes of nearly equal score trade places for ever
 _COLD = 0.8  # the part of the cooling after which the heat is 0
 
+_HURRIED_ROUNDS = (
+    4 * TURNS
+)  # each shard decides four times, which brings nineteen in twenty of the rows that can be had
+_HURRIED_GROWTH = 10  # times its rows, that a table is asked for at once
+
 _TREND_ROUNDS = 3  # over which a table's growth is taken, to tell whether it will get near its aim
 _ROUNDS_TO_JUDGE = 12  # by when a table's price has had time to rise
 _HOPELESS = 0.15  # of its aim; no price would bring such a table near, so it is grown without waiting
@@ -103,6 +108,24 @@ class Rounds:
             if cooled or _has_stalled(gaps, patience):
                 cooled += 1
         return best, number
+
+    def hurry(self) -> State:
+        """A rough state from a few rounds, where shards take turns. No entity grows, and nothing cools.
+
+        Each shard goes for all the rows that it lacks at once, and does not wait for the table's price to rise.
+        """
+        best, least_gap = self.state, np.inf
+        for number in range(1, _HURRIED_ROUNDS + 1):
+            measured = self.state
+            found = self._round(Pace(number, _MOVING[0], _INERTIA[0], heat=1, is_hurried=True))
+            if (gap := self._gap(found)) < least_gap:
+                best, least_gap = measured, gap
+            if gap <= _GOOD_ENOUGH_WHEN_LARGE[0]:
+                return measured
+            if number > 2 * (TURNS - 1):
+                self.prices.update(found, growing=())
+            self.prices.note_sizes(found, most=_HURRIED_GROWTH)
+        return self.state if gap == least_gap else best  # if it was still gaining, so did the last round
 
     def _round(self, pace: Pace) -> Histograms:
         """Parents decide before their children, whose number could not be held otherwise. The first pass measures."""

@@ -42,7 +42,9 @@ _ANNEALING = (
 )
 
 _TRIM_REACH = 4.0  # how far the last rounds may move a table's price at once, beyond a tenth of itself
-_MENDING_REACH = 30  # times that: the few nodes that mending adds must not be hubs, however much those are missed
+# Times that, which is beyond the highest price: the few nodes that mending adds must not be hubs, however much those
+# are missed, and a hurried round cannot wait for the price.
+_FULL_REACH = 30
 _BISECTIONS = 10
 
 
@@ -80,6 +82,7 @@ class Pace:
     moving: float  # the share of the nodes that may change; each is judged as if all others stayed, so not all may
     inertia: float  # the reward for being chosen already
     heat: float  # from 1 in the search to 0 at the end; at 0, the nodes that change also bring each table to its size
+    is_hurried: bool = False  # they do so at nearly any price
 
 
 @dataclass(frozen=True)
@@ -127,7 +130,7 @@ class Scoring:
         if (row_price := sum(max(0, size.price) / size.mean for size in sizes.values())) and pace.heat:
             own += _ANNEALING * pace.heat * row_price * (rng.random(len(own)) - 0.5)
         # Where shards take turns, a table's price answers too late to hold its size, so they hold it themselves.
-        reach = 0 if pace.heat and self.turns[nodes.entity] == 1 else 1
+        reach = _FULL_REACH if pace.is_hurried else 0 if pace.heat and self.turns[nodes.entity] == 1 else 1
         score, raked = self._scores(prices, nodes, own, staying & nodes.eligible, pool, places, reach)
 
         # A child that waits for a parent is willing if it would make the cut.
@@ -152,7 +155,7 @@ class Scoring:
             places += int(np.count_nonzero(pool))
         else:
             staying, pool = nodes.kept, self.attachable(nodes).willing if alone else ~nodes.kept
-        score, _ = self._scores(prices, nodes, _NOISE * self._noise(nodes), staying, pool, places, _MENDING_REACH)
+        score, _ = self._scores(prices, nodes, _NOISE * self._noise(nodes), staying, pool, places, _FULL_REACH)
         return Decision(staying | _best(score, pool, places))
 
     def _scores(

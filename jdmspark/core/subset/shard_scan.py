@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from jdmspark.core.subset.columns import CODES
 from jdmspark.core.subset.index import KeylessRows, RowBatch, all_in
 from jdmspark.core.subset.keys import KeyGraph, TableKey
 from jdmspark.core.subset.margins import CELLS, JDM_CLASS, JDM_CLASSES, fine_bin, joint_cells
-from jdmspark.core.subset.node_sets import NULL, Bytes, NodeNumbers, NodeSet, Shard, contains, packed
+from jdmspark.core.subset.node_sets import NULL, Bytes, NodeNumbers, NodeSet, Shard, contains, count_before, packed
 
 PRICE_UNIT = 1 / 1024  # the prices of rows are whole multiples of this
 WORTH_UNIT = 1 / 2  # and a node's worth, which must fit a byte
@@ -161,7 +162,12 @@ class _Rows:
 
     def of_nodes(self, values: NDArray[Any]) -> NDArray[Any]:
         """Each row's value, from each node's."""
-        return np.repeat(values, self.counts)
+        return values.take(self._rank)
+
+    @cached_property
+    def _rank(self) -> Ints:
+        """Of each row's node. Runs are short, so taking by this is quicker than repeating each time."""
+        return np.repeat(np.arange(len(self.counts)), self.counts)
 
     def by_node(self, values: NDArray[Any]) -> Ints:
         """Each node's sum, from each row's integer."""
@@ -225,6 +231,8 @@ class _ShardScan:
 
         prices, ends = self.step and self.step.prices, self.graph.ends(key.table)
         counts_jdm = key in ends[:1] and ("fan-out", key) in self.state.samples
+        if prices and key.table not in prices.jdm:  # the source's was not counted, so this one would be of no use
+            counts_jdm, ends = False, []
         if not (prices or counts_jdm):
             return
         bins = {each: self._look_up(("fan-out", each), each.entity, numbers) for each, numbers in rows.others.items()}
@@ -255,7 +263,7 @@ class _ShardScan:
         picked = np.flatnonzero(possible)
         return _Rows(
             key,
-            np.diff(np.searchsorted(picked, offsets(rows.counts))),
+            np.diff(count_before(possible, offsets(rows.counts))),
             {other: numbers.take(picked) for other, numbers in rows.others.items()},
             [each if len(each) == 1 else each.take(picked) for each in rows.codes],
         )

@@ -83,6 +83,6 @@ def by_shard(pieces: pa.Table) -> Iterator[tuple[int, int, int, dict[str, Bytes]
     kinds, shards, rows = int_columns(pieces, "kind", "shard", "rows")
     groups = kinds << 32 | shards
     for group in np.unique(groups).tolist():
-        own = pieces.filter(pa.array(groups == group))
+        own = pieces.filter(pa.array(groups == group)).combine_chunks()
         arrays = {name: byte_runs(column(own, name))[1] for name in pieces.column_names[len(_HEADER) :]}
         yield group >> 32, group & 0xFFFFFFFF, int(rows[groups == group].sum()), arrays

@@ -37,6 +37,10 @@ class Sizes:
     def wanted_by_shard(self, entity: str) -> Ints:
         return apportion(self.wanted(entity), self.numbers.sizes[entity])
 
+    def shrunk(self) -> list[str]:
+        """The entities of which some nodes are to be left out."""
+        return [entity for entity in self.graph.scaled if self.wanted(entity) < self.numbers.count(entity)]
+
     def all_kept(self) -> list[str]:
         """The entities of which every node is to be kept, and every ancestor too."""
         return [each for each in self.shares if all(self.shares[other] == 1 for other in self._with_ancestors(each))]

@@ -19,6 +19,7 @@ from jdmspark.core.seeds import Salt
 
 GROUP_BYTES = 96 << 20  # a kernel's peak is about six times the records that it holds
 CHUNK_BYTES = 8 << 20  # enough that Python's cost for each table does not count
+CACHED_BYTES = 1 << 20  # for a kernel of many light steps, between which its records then stay in the processor's cache
 _FAN_OUT = 16  # spill files at each level: one level serves a partition of 1.5 GB
 _SAMPLED_RECORDS = 1 << 18  # among which the commonest key is looked for
 
@@ -45,13 +46,17 @@ class SpillFile:
                 writer.write_table(table)
             self._sizes.append(self._file.write(sink.getvalue()))
 
+    @property
+    def nbytes(self) -> int:
+        return sum(self._sizes)
+
     def __iter__(self) -> Iterator[pa.Table]:
         self._file.seek(0)
         return chunks(pa.ipc.open_stream(self._file.read(size)).read_all() for size in self._sizes)
 
 
-def chunks(records: Records, size: int = CHUNK_BYTES) -> Iterator[pa.Table]:
-    """The same records, in contiguous tables of about `size` bytes."""
+def chunks(records: Records, size: int = CHUNK_BYTES, *, contiguous: bool = True) -> Iterator[pa.Table]:
+    """The same records, in tables of about `size` bytes. A caller that copies them anyway needs none `contiguous`."""
     held, held_bytes = [], 0
     for table in records:
         table_bytes = table.nbytes
@@ -63,10 +68,10 @@ def chunks(records: Records, size: int = CHUNK_BYTES) -> Iterator[pa.Table]:
             held.append(piece)
             held_bytes += table_bytes // len(pieces)
             if held_bytes >= size:
-                yield _joined(held)
+                yield _joined(held, contiguous)
                 held_bytes = 0
     if held_bytes:
-        yield _joined(held)
+        yield _joined(held, contiguous)
 
 
 def groups(
@@ -119,8 +124,8 @@ def groups(
             yield from groups(file, key, limit, depth + 1)
 
 
-def _joined(pieces: list[pa.Table]) -> pa.Table:
-    """One contiguous table. The list is emptied, so that the records are not held twice."""
-    table = pa.concat_tables(pieces).combine_chunks()
+def _joined(pieces: list[pa.Table], contiguous: bool = True) -> pa.Table:
+    """One table. The list is emptied, so that the records are not held twice."""
+    table = pa.concat_tables(pieces)
     pieces.clear()
-    return table
+    return table.combine_chunks() if contiguous else table

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,10 +18,11 @@ from jdmspark.core.subset.rounds import OnRound
 from jdmspark.core.subset.schema import Schema
 from jdmspark.core.subset.sharding import Sharding
 from jdmspark.spark.direct import ReadDirectly
-from jdmspark.spark.engine import SparkEngine, united
 from jdmspark.spark.failures import explained
+from jdmspark.spark.one_machine import short_lived_engine
 from jdmspark.spark.scratch import Scratch, ScratchFolder
 from jdmspark.spark.skipping import require_nothing_skipped
+from jdmspark.spark.streams import united
 from jdmspark.spark.subset.choice import Choice
 from jdmspark.spark.subset.ids import IdFormat
 from jdmspark.spark.subset.reading import TableReader
@@ -41,6 +43,10 @@ class Chooser(Scratch):
         The tables' rows, where they are known. The others are counted.
     direct : mapping, optional
         For the tables that have one, the short cut to the same rows.
+    ids : mapping, optional
+        For the tables that have one, the short cut to fewer rows that name the same nodes.
+    distinct : bool
+        Count a repeated row once. It is only for tables of two keys and nothing else, whose `row_counts` are given.
     scratch : ScratchFolder, optional
         Where to keep intermediate tables, in place of Spark's cache.
     """
@@ -54,6 +60,8 @@ class Chooser(Scratch):
         seed: int = 0,
         row_counts: Mapping[str, int] | None = None,
         direct: Mapping[str, ReadDirectly | None] | None = None,
+        ids: Mapping[str, ReadDirectly] | None = None,
+        distinct: bool = False,
         scratch: ScratchFolder | None = None,
     ) -> None:
         super().__init__(scratch)
@@ -64,18 +72,19 @@ class Chooser(Scratch):
                 require_nothing_skipped(frame)
         row_counts = _row_counts(frames, row_counts or {})
         sharding = Sharding.of(graph, row_counts)
-        self._engine = SparkEngine(spark, sharding.partitions, self)
+        self._engine = short_lived_engine(spark, sharding.partitions, self)
 
         self._readers = {
             name: TableReader(graph, name, frames[name], self._formats, (direct or {}).get(name))
             for name in sorted({key.table for key in graph.all_keys})
         }
+        self._id_readers = {name: replace(self._readers[name], direct=read) for name, read in (ids or {}).items()}
         steered = {name: reader.steerable() for name, reader in self._readers.items()}
         with_values = {name: self._readers[name].read(columns) for name, columns in steered.items() if columns}
         bins = find_bins(self._engine, graph, with_values, steered)
         given = {entity: each.include for entity, each in schema.entities.items() if each.include}
         included = {entity: self._formats[entity].hashes_of(spark, ids) for entity, ids in given.items()}
-        self._tables = Tables(sharding, row_counts, bins, included)
+        self._tables = Tables(sharding, row_counts, bins, included, distinct)
         self._on_cluster: NodeChooser | None = None
 
     def __enter__(self) -> Chooser:
@@ -84,8 +93,10 @@ class Chooser(Scratch):
             if self._engine.partitions > 1:
                 room = partial(require_room, self._engine.spark, self._tables)
                 room(0)  # the shards alone may be too many
-                keys, rows = self._streams(with_bins=False), self._streams(with_bins=True)
-                self._on_cluster = NodeChooser(self._engine, self._tables, keys, rows, self._seed, room)
+                keys = {
+                    name: coded(each.read([]), each.keys) for name, each in (self._readers | self._id_readers).items()
+                }
+                self._on_cluster = NodeChooser(self._engine, self._tables, keys, self._rows(), self._seed, room)
         except BaseException:
             self.close()
             raise
@@ -98,17 +109,23 @@ class Chooser(Scratch):
         if self._on_cluster:
             kept, findings = self._on_cluster.choose(k, nodes, strict, on_round)
         else:
-            streams = self._streams(with_bins=True)
+            streams = self._rows()
             work = partial(_choose_in_one_task, self._tables, list(streams), self._seed, k, nodes, strict)
             _, (kept, findings, gaps) = self._engine.in_one_task(work, *streams.values(), persist=False)
             for number, gap in enumerate(gaps, start=1):
                 on_round(number, gap)
         return Choice(self._tables.sharding.graph, self._formats, kept, findings)
 
-    def _streams(self, *, with_bins: bool) -> dict[str, Stream]:
+    def choose_roughly(self, k: float) -> Choice:
+        """A choice that may have no findings. See `NodeChooser.choose_roughly`."""
+        if self._on_cluster is None:
+            return self.choose(k, strict=True)
+        return Choice(self._tables.sharding.graph, self._formats, self._on_cluster.choose_roughly(k), {})
+
+    def _rows(self) -> dict[str, Stream]:
         streams = {}
         for name, reader in self._readers.items():
-            bins = self._tables.bins.get(name, ()) if with_bins else ()
+            bins = self._tables.bins.get(name, ())
             streams[name] = coded(reader.read([each.column for each in bins]), reader.keys, bins)
         return streams
 

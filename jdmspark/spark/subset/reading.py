@@ -9,6 +9,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from jdmspark.core.streams import Stream
 from jdmspark.core.subset.columns import TEXT_PREFIX, Steered, steerable
 from jdmspark.core.subset.keys import KeyGraph, TableKey
 from jdmspark.spark.direct import ReadDirectly
@@ -52,7 +53,7 @@ class TableReader:
         names = steerable(self.graph, self.name, list(kinds))
         return [Steered(name, kinds[name], f"value_{number}") for number, name in enumerate(names)]
 
-    def read(self, steered: Sequence[Steered]) -> SparkStream:
+    def read(self, steered: Sequence[Steered]) -> Stream:
         """The `parts` of each key, and the `field` of each of these columns."""
         stored = self.direct and stored_parts(self.frame, self.keys, self.formats)
         if self.direct and stored and (direct := self.direct(stored | {each.field: each.name for each in steered})):
