@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Optional
+from typing import Protocol
 
 import pyarrow as pa
 
 from jdmspark.core.arrays import Mask
 from jdmspark.core.streams import Stream
 
-# Takes the names that some columns are to have, each with its name in the table, and gives those columns in their own
-# Arrow types, nulls and all. It gives None if Spark must read one of them.
-ReadDirectly = Callable[[Mapping[str, str]], Optional[Stream]]
+
+class ReadDirectly(Protocol):
+    def __call__(self, columns: Mapping[str, str], values: Collection[str] = ()) -> Stream | None:
+        """Some columns in their own Arrow types, nulls and all; or None if Spark must read one of them.
+
+        `columns` has the names that they are to have, each with its name in the table. Text in the table's columns
+        `values`, which hold no ids, may come as dictionary arrays.
+        """
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ import pyarrow as pa
 from pyspark import cloudpickle
 from pyspark.sql import SparkSession
 
-from jdmspark.core.records import Kernel, Records, conformed, ints
+from jdmspark.core.records import Kernel, Records, conformed, ints, whole
 from jdmspark.core.streams import PartitionKey, Stream, work_items
 from jdmspark.core.transport.segments import SEGMENTS, read_segments, split, write_segments
 from jdmspark.spark.engine import SparkEngine
@@ -65,12 +65,23 @@ class _Folder:
 class FileStream(Stream):
     """Some partitions in files, and the chain of kernels to run on each."""
 
-    spark: SparkSession
+    engine: SparkEngine
     folder: _Folder
     numbers: Sequence[int]  # of the partitions
     read: Callable[[int], Records]  # gives a partition's records, from its number
     schema: pa.Schema
     is_stored: bool = True  # the files hold these very records
+
+    @staticmethod
+    def of(
+        engine: SparkEngine, folder: _Folder, segments: pa.Table, numbers: Sequence[int], schema: pa.Schema
+    ) -> FileStream:
+        path = folder.path
+
+        def read(number: int) -> Records:
+            return read_segments(path, segments.filter(ints(segments, "partition") == number))
+
+        return FileStream(engine, folder, numbers, read, schema)
 
     def map(self, kernel: Kernel, schema: pa.Schema) -> FileStream:
         read = self.read  # a task cannot be sent `self`, which holds the session
@@ -81,24 +92,27 @@ class FileStream(Stream):
         return replace(self, read=read_and_run, schema=schema, is_stored=False)
 
     def collect(self) -> pa.Table:
-        return self.collect_each(self.read, self.schema)
+        stored = self.stored()
+        return whole((table for number in self.numbers for table in stored.read(number)), self.schema)
 
-    def collect_each(self, work: Callable[[int], Records], schema: pa.Schema) -> pa.Table:
-        """What `work` gives for each partition's number. They are dealt round, as neighbours are alike in size."""
-        numbers, cores = self.numbers, parallelism(self.spark)
+    def stored(self) -> FileStream:
+        """The same records in files of their own. This runs the kernels."""
+        if self.is_stored:
+            return self
+        folder, numbers, cores = _Folder(self.engine.scratch), self.numbers, parallelism(self.engine.spark)
         tasks = max(1, min(len(numbers), cores * -(-len(numbers) // (cores * _TASK_PARTITIONS))))
-        # The work holds megabytes, which reach the tasks sooner in a file than by a broadcast.
-        with tempfile.TemporaryDirectory(dir=self.folder.path) as folder:
-            path = folder + b"/work"
-            Path(os.fsdecode(path)).write_bytes(cloudpickle.dumps(work))  # type: ignore[no-untyped-call]
+        # The kernels may hold megabytes, which reach the tasks sooner in a file than by a broadcast.
+        path, kernels = folder.path, folder.path + b"/kernels"
+        Path(os.fsdecode(kernels)).write_bytes(cloudpickle.dumps(self.read))  # type: ignore[no-untyped-call]
 
-            def run(items: Records) -> Records:
-                loaded = pickle.loads(Path(os.fsdecode(path)).read_bytes())
-                for task in work_items(items):
-                    for number in numbers[task::tasks]:
-                        yield from loaded(number)
+        def run(items: Records) -> Records:
+            read = pickle.loads(Path(os.fsdecode(kernels)).read_bytes())
+            # Neighbouring partitions are alike in size, so they are dealt round.
+            own = (number for task in work_items(items) for number in numbers[task::tasks])
+            return write_segments(path, ((number, table) for number in own for table in read(number)))
 
-            return SparkStream.of(self.spark.range(0, tasks, 1, tasks)).map(run, schema).collect()
+        segments = SparkStream.of(self.engine.spark.range(0, tasks, 1, tasks)).map(run, SEGMENTS).collect()
+        return FileStream.of(self.engine, folder, segments, numbers, self.schema)
 
 
 class OneMachineEngine(SparkEngine):
@@ -108,26 +122,13 @@ class OneMachineEngine(SparkEngine):
         folder, count = _Folder(self.scratch), partitions or self.partitions
         write = partial(write_segments, folder.path)
         segments = stream.map(lambda records: write(split(records, key, count)), SEGMENTS).collect()
-        return self._stored(folder, segments, range(count), stream.schema)
+        return FileStream.of(self, folder, segments, range(count), stream.schema)
 
     def persist(self, stream: Any) -> Any:
-        if stream.is_stored:
-            return stream
-        folder, read = _Folder(self.scratch), stream.read
-        write = partial(write_segments, folder.path)
-        written = stream.collect_each(lambda number: write((number, table) for table in read(number)), SEGMENTS)
-        return self._stored(folder, written, stream.numbers, stream.schema)
+        return stream.stored()
 
     def only_partitions(self, persisted: Any, numbers: Sequence[int]) -> Any:
         return replace(persisted, numbers=numbers)
 
     def unpersist(self, *streams: Any) -> None:
         """The files go when their streams do."""
-
-    def _stored(self, folder: _Folder, segments: pa.Table, numbers: Sequence[int], schema: pa.Schema) -> FileStream:
-        path = folder.path
-
-        def read(number: int) -> Records:
-            return read_segments(path, schema, segments.filter(ints(segments, "partition") == number))
-
-        return FileStream(self.spark, folder, numbers, read, schema)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -114,7 +114,7 @@ def _distinct_edges(rows: Records) -> Records:
     return map(without_repeats, groups(rows, hash_pairs))
 
 
-def _renamed(edges: Stream, columns: Mapping[str, str]) -> Stream:
+def _renamed(edges: Stream, columns: Mapping[str, str], _: Collection[str] = ()) -> Stream:
     """The edges under the names that the chooser asks for, as a `ReadDirectly` gives them."""
     return edges.renamed(**columns)
 

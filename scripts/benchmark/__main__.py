@@ -1,4 +1,4 @@
-"""Run the benchmark, and write docs/performance.md. It needs the `bench` extra, and 55 GB of disk for 10^9 edges.
+"""Run the benchmark, and write docs/performance.md. It needs the `bench` extra, and 50 GB of disk for 10^9 edges.
 
 python -m scripts.benchmark --graphs FOLDER
 """
@@ -27,7 +27,6 @@ _PARTS = (
     "small_subsets",
     "subsets",
     "subsets_in_communities",
-    "small_tpch",
     "tpch",
     "billion_subset",
 )

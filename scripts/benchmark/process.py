@@ -1,9 +1,10 @@
-"""Run a whole process, and take its time, its shuffled bytes and the peak memory of each part."""
+"""Run a whole process, and take its time, its shuffled bytes, its disk and the peak memory of each part."""
 
 from __future__ import annotations
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -23,6 +24,7 @@ class Run:
     seconds: float = 0
     stolen: float = 0  # share of the cores' time that a virtual machine's host gave to others
     shuffled: int = 0
+    disk: int = 0  # the most that was in use beyond what was at the start, the output included
     memory: dict[str, int] = field(default_factory=lambda: dict.fromkeys(("driver", "jvm", "worker"), 0))
     result: dict[str, Any] = field(default_factory=dict)
 
@@ -39,11 +41,13 @@ def run(module: str, *arguments: object, events: bool = True, variables: dict[st
             | {"PYSPARK_SUBMIT_ARGS": f"{submit} pyspark-shell", "PYSPARK_PYTHON": sys.executable}
         )
         started, stolen = time.monotonic(), _stolen_seconds()
+        disk_before = shutil.disk_usage(folder).used
         process = subprocess.Popen(
             [sys.executable, "-m", module, *map(str, arguments)], stdout=out, stderr=log, env=environment
         )
         while process.poll() is None:
             _note_memory(process.pid, measured.memory)
+            measured.disk = max(measured.disk, shutil.disk_usage(folder).used - disk_before)
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_POLL_SECONDS)
         measured.seconds = time.monotonic() - started
@@ -53,7 +57,7 @@ def run(module: str, *arguments: object, events: bool = True, variables: dict[st
         if process.returncode:
             sys.exit(f"{module} {arguments} failed:\n{log.read().decode(errors='replace')[-3000:]}")
         measured.result = json.load(out)
-        measured.shuffled = sum(map(_shuffled_bytes, Path(folder).glob("local-*")))
+        measured.shuffled = sum(map(_shuffled_bytes, Path(folder).glob("[!.]*")))
     print(
         f"{measured.seconds:8.1f} s {measured.stolen:4.0%} stolen  {module} {' '.join(map(str, arguments))}",
         file=sys.stderr,

@@ -18,8 +18,7 @@ _RATIOS = {
     "100M edges, over `profile`": ("subset 100M", "profile 100M"),
     "100M edges, over a plain Spark job of TIES": ("subset 100M", "ties"),
     "100M edges, over 10M edges": ("subset 100M", "subset 10M"),
-    "TPC-H at scale 1, over a plain Spark job that follows keys": ("subset TPC-H 1", "follow_keys 1"),
-    "TPC-H at scale 10, over the same": ("subset TPC-H 10", "follow_keys 10"),
+    "TPC-H at scale 10, over a plain Spark job that follows keys": ("subset TPC-H", "follow_keys"),
     "Epinions, over an empty session": ("subset Epinions", "empty session"),
     "40 tables of 2,000 rows, over an empty session": ("subset 40 tables", "empty session"),
 }
@@ -27,6 +26,7 @@ _TITLES = {
     "subset 1M": "1M edges",
     "subset 10M": "10M edges",
     "subset 100M": "100M edges",
+    "subset 100M on executors": "the same on executors, as a cluster runs it",
     "subset largest": "a tenth of the edges at one node, {millions:,.0f}M edges",
     "subset communities 1M": "1M edges in communities",
     "subset communities 100M": "100M edges in communities",
@@ -42,8 +42,8 @@ def write(runs: Runs) -> None:
     )
     millions = _rows(runs["subset largest"]) / 1e6 if "subset largest" in runs else 0
     rows = {title.format(millions=millions): partial(_outcome, runs, name) for name, title in _TITLES.items()}
-    write_rows("subsets", rows, ["`subset --k 10`", "rounds", "gap in rows", "in fan-outs", *COSTS])
-    write_block("performance.md", "subset sizing", lambda: _sizing(runs.get("subset largest") or runs["subset 100M"]))
+    write_rows("subsets", rows, ["`subset --k 10`", "rounds", "gap in rows", "in fan-outs", "disk GB", *COSTS])
+    write_block("performance.md", "subset sizing", lambda: _sizing(runs["subset 100M on executors"]))
     write_block(
         pages.README,
         "subset speed",
@@ -55,8 +55,9 @@ def write(runs: Runs) -> None:
 
 
 def _outcome(runs: Runs, name: str) -> list[str]:
-    result = runs[name].result
-    return [str(result["rounds"]), *(f"{result['gaps'][kind]:.3f}" for kind in ("rows", "fan_out")), *costs(runs[name])]
+    run = runs[name]
+    gaps = (f"{run.result['gaps'][kind]:.3f}" for kind in ("rows", "fan_out"))
+    return [str(run.result["rounds"]), *gaps, f"{run.disk / 1e9:.1f}", *costs(run)]
 
 
 def _rows(run: Run) -> int:
@@ -79,7 +80,8 @@ def _sizing(run: Run) -> str:
         "`maxResultSize` GB": f"{result / 1e9:.0f}",
     }
     return (
-        f"Measured on {rows:,} rows and {nodes:,} nodes: {shuffled:.0f} shuffled bytes and {core_seconds * 1e6:.2f} "
-        f"core-microseconds a row, and {run.memory['driver'] / 1e9:.2f} GB in the Python driver. Projected for 10^11 "
-        f"rows and 10^10 nodes:\n\n{pages.table(list(projected), [list(projected.values())], labels=0)}"
+        f"Measured on executors, with {rows:,} rows and {nodes:,} nodes: {shuffled:.0f} shuffled bytes and "
+        f"{core_seconds * 1e6:.2f} core-microseconds a row, and {run.memory['driver'] / 1e9:.2f} GB in the Python "
+        "driver. Projected for 10^11 rows and 10^10 nodes:\n\n"
+        f"{pages.table(list(projected), [list(projected.values())], labels=0)}"
     )

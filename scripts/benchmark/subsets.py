@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 import subprocess
 import sys
@@ -12,7 +13,8 @@ from scripts.benchmark.process import Run, run
 from scripts.benchmark.work import CONTENDERS, Work, median
 
 K = 10
-_DISK_PER_EDGE = 55  # bytes of table, shuffles and index
+_DISK_PER_EDGE = 50  # bytes of table, shuffles and index
+_EXECUTOR_MB = 3072
 
 
 class SubsetWork(Work):
@@ -37,6 +39,8 @@ class SubsetWork(Work):
                 self._subset(f"{millions}M", table)
                 if millions == 100:
                     self.runs["ties"] = run(CONTENDERS, "ties", table, self.folder / "ties", K)
+                    executors = f"local-cluster[{os.cpu_count()},1,{_EXECUTOR_MB}]"
+                    self._subset("100M on executors", table, "--master", executors)
                     if "profile 100M" not in self.runs:
                         self._command("profile", table, name="100M")
 
@@ -45,17 +49,14 @@ class SubsetWork(Work):
             with self._table(graphs.communities(self._rows(millions * 10**6))) as table:
                 self._subset(f"communities {millions}M", table)
 
-    def tpch(self, scale: int = 10) -> None:
+    def tpch(self) -> None:
         lake, schema = self.folder / "tpch", self.folder / "tpch.toml"
         generator = Path(sys.executable).with_name("tpchgen-cli")
-        subprocess.run([generator, "parquet", "-s", str(scale * self.scale), "--output-dir", lake], check=True)
+        subprocess.run([generator, "parquet", "-s", str(10 * self.scale), "--output-dir", lake], check=True)
         schema.write_bytes(subprocess.check_output([sys.executable, "-m", "jdmspark", "schema", lake]))
-        self._subset(f"TPC-H {scale}", schema)
-        self.runs[f"follow_keys {scale}"] = run(CONTENDERS, "follow_keys", lake, self.folder / f"followed {scale}", K)
+        self._subset("TPC-H", schema)
+        self.runs["follow_keys"] = run(CONTENDERS, "follow_keys", lake, self.folder / "followed", K)
         shutil.rmtree(lake)
-
-    def small_tpch(self) -> None:
-        self.tpch(1)
 
     def billion_subset(self) -> None:
         """Or as many edges as the disk holds. A tenth of them point to one node."""
@@ -64,6 +65,6 @@ class SubsetWork(Work):
             self._subset("largest", table)
         run("jdmspark", "verify", self.folder / "subset largest", "--json")
 
-    def _subset(self, name: str, source: Path) -> Run:
-        self._command("subset", source, "--k", K, "--overwrite", name=name)
+    def _subset(self, name: str, source: Path, *flags: str) -> Run:
+        self._command("subset", source, "--k", K, "--overwrite", *flags, name=name)
         return self.runs[f"subset {name}"]

@@ -5,7 +5,7 @@ A column's bins are drawn from the rows with the lowest hashes, so they do not d
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jdmspark.core.arrays import Floats, Ints, offsets, run_at, sum_by
+from jdmspark.core.arrays import Floats, Hashes, Ints, offsets, run_at, sum_by
 from jdmspark.core.count.ids import encode, hash_ids
 from jdmspark.core.hashing import mix
 from jdmspark.core.records import BINARY, INT, Records, column, ints
@@ -31,6 +31,10 @@ TEXT_PREFIX = 40  # bytes that tell a text's category; the rest of a long text n
 # Of a table, the first so many columns are steered. Each costs the index a byte a row, and more would only compete.
 _MOST_COLUMNS = 24
 _SAMPLED_ROWS = 1 << 15  # places the 99.7th percentile among a hundred rows
+# In a table of more rows, the keys and so many other columns that are not text make the high half of a row's hash. That
+# rules out nine rows in ten before their text is looked at.
+_MANY_ROWS, _LEADING_COLUMNS = 1 << 22, 2
+_HIGH_HALF = np.int64(-1 << 32)
 _FEW_VALUES = 32  # a numeric column with no more is categorical
 _QUANTILES = 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 0.99, 0.997  # finer in the tail, which decides sums
 _ROWS_A_VALUE = 20  # text whose values repeat less is names or prose, and has no distribution to keep
@@ -52,6 +56,7 @@ class Steered:
         """Its values as integers in the same order, or as binary, with no nulls."""
         values = column(table, self.field)
         if self.kind == "text":
+            values = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
             as_text = values.cast(pa.string()) if pa.types.is_boolean(values.type) else values
             return pc.binary_slice(as_text.cast(BINARY), 0, TEXT_PREFIX).fill_null(_MISSING_TEXT)
         if self.kind == "real":
@@ -73,6 +78,10 @@ class Bins:
 
     def codes(self, table: pa.Table) -> NDArray[Any]:
         """Each row's bin."""
+        if pa.types.is_dictionary((stored := column(table, self.column.field)).type):
+            with_null = pa.concat_arrays([stored.dictionary, pa.nulls(1, stored.dictionary.type)])
+            by_value: NDArray[np.uint8] = self.codes(pa.table({self.column.field: with_null})).astype(np.uint8)
+            return by_value.take(np.asarray(stored.indices.fill_null(len(stored.dictionary))))
         values = self.column.ordered(table)
         if self.cuts is None:
             found = pc.index_in(values, pa.array(self.values, values.type))
@@ -129,10 +138,11 @@ def find_bins(
     graph: KeyGraph,
     tables: Mapping[str, Stream],
     columns: Mapping[str, Sequence[Steered]],
+    row_counts: Mapping[str, int],
 ) -> dict[str, list[Bins]]:
     """The bins of each table's columns that have a distribution to keep, from one pass. No row reaches the driver."""
     candidates = [
-        rows.map(partial(_candidates, graph, name, columns[name]), PARCELS)
+        rows.map(partial(_candidates, graph, name, columns[name], row_counts[name] > _MANY_ROWS), PARCELS)
         for name, rows in tables.items()
         if columns[name]
     ]
@@ -149,7 +159,7 @@ def coded(rows: Stream, keys: Sequence[TableKey], bins: Sequence[Bins] = ()) -> 
     """
 
     def code(records: Records) -> Records:
-        for table in chunks(records, CACHED_BYTES):
+        for table in chunks(records, CACHED_BYTES * (1 + len(bins) // 2)):
             columns: dict[str, Any] = {"nulls": np.zeros(len(table), np.int64)}
             for key in keys:
                 hashes, is_null = hash_key(table, key.parts)
@@ -161,15 +171,27 @@ def coded(rows: Stream, keys: Sequence[TableKey], bins: Sequence[Bins] = ()) -> 
     return rows.map(code, pa.schema([(name, INT) for name in names]))
 
 
-def _candidates(graph: KeyGraph, name: str, columns: Sequence[Steered], records: Records) -> Records:
+def _candidates(graph: KeyGraph, name: str, columns: Sequence[Steered], is_large: bool, records: Records) -> Records:
     """A partition's distinct rows of lowest hash."""
     lowest, parts = None, [part for key in graph.keys_of(name) for part in key.parts]
-    for table in chunks(records):
+    leading = [each for each in columns if each.kind != "text"][:_LEADING_COLUMNS]
+    for table in chunks(records, contiguous=False):
+        hashes = hash_key(table, parts)[0]
+        if is_large:
+            hashes = _with_values(hashes, [each.ordered(table) for each in leading])
+            if lowest is not None and len(lowest) == _SAMPLED_ROWS:
+                is_low = hashes.view(np.int64) & _HIGH_HALF <= ints(lowest, _HASH)[-1]
+                table, hashes = table.filter(is_low), hashes[is_low]
         values = {each.field: each.ordered(table) for each in columns}
-        hashes = reduce(lambda so_far, more: mix(so_far ^ hash_ids(more)), values.values(), hash_key(table, parts)[0])
+        high, hashes = hashes.view(np.int64) & _HIGH_HALF, _with_values(hashes, values.values())
+        hashes = high.view(np.uint64) | hashes >> np.uint64(32) if is_large else hashes
         rows = {_HASH: hashes.view(np.int64), _COUNT: np.ones(len(table), np.int64)}
         lowest = _lowest(lowest, pa.table(values | rows))
     return wrap([] if lowest is None else [(name, lowest)])
+
+
+def _with_values(hashes: Hashes, columns: Iterable[pa.Array]) -> Hashes:
+    return reduce(lambda so_far, more: mix(so_far ^ hash_ids(more)), columns, hashes)
 
 
 def _bins_of(columns: Mapping[str, Sequence[Steered]], candidates: Records) -> Iterator[tuple[str, list[Bins]]]:

@@ -44,6 +44,7 @@ _HURRIED_GROWTH = 10  # times its rows, that a table is asked for at once
 _TREND_ROUNDS = 3  # over which a table's growth is taken, to tell whether it will get near its aim
 _ROUNDS_TO_JUDGE = 12  # by when a table's price has had time to rise
 _HOPELESS = 0.15  # of its aim; no price would bring such a table near, so it is grown without waiting
+_NEARLY_EMPTY = 0.05  # of its aim; where rounds are Spark jobs, such a table is not even given those of its trend
 _GROWTH_MARGIN = 1.15  # with only just enough of a side, the table would get its rows but not its fan-outs
 _IN_REACH = 0.8  # of its aim; from here a table that is grown is left to its price, which costs no further rows
 _NEAR_AIM = 0.97  # and if that has not brought it this far when the price has had its time, it is grown again
@@ -79,7 +80,7 @@ class Rounds:
         turns = max(self.scoring.turns.values())
         good_enough, times = (_GOOD_ENOUGH, 1) if index.sharding.partitions == 1 else _GOOD_ENOUGH_WHEN_LARGE
         lag = 2 * (turns - 1)  # rounds until a change has reached every shard, and each has been measured again
-        growth = _Growth(sizes, strict, lag)
+        growth = _Growth(sizes, strict, lag, rounds_are_dear=index.sharding.partitions > 1)
         gaps: list[float] = []  # since the sizes last changed
         is_long = index.sharding.partitions == 1 and sum(map(sizes.wanted, index.graph.scaled)) >= _SMALL
         patience = min(_PATIENCE if is_long else _SHORT_PATIENCE, MOST_ROUNDS // 3)
@@ -206,7 +207,8 @@ class _Growth:
     `lag` is the rounds that a change takes to show, where shards take turns.
     """
 
-    def __init__(self, sizes: Sizes, strict: bool, lag: int) -> None:
+    def __init__(self, sizes: Sizes, strict: bool, lag: int, rounds_are_dear: bool) -> None:
+        self._judges_early = rounds_are_dear and not lag
         self._sizes, self._strict, self._lag = sizes, strict, lag
         self._history: list[dict[str, float]] = []  # each table's rows over its aim, since the last growth
         self._short: set[str] = set()
@@ -215,7 +217,7 @@ class _Growth:
     def follow(self, fullness: dict[str, float]) -> bool:
         """Take note of a round, and say whether any entity's share has changed."""
         self._history.append(fullness)
-        if self._strict or len(self._history) <= _TREND_ROUNDS + self._lag:
+        if self._strict or (len(self._history) <= _TREND_ROUNDS + self._lag and not self._is_plainly_short()):
             return False
         has_had_time = len(self._history) >= _ROUNDS_TO_JUDGE + self._lag
         # One table at a time, the emptiest: tables share their sides, so the others may then need nothing.
@@ -235,6 +237,14 @@ class _Growth:
         self._sizes.grow(table, _GROWTH_MARGIN / fullness[table])
         self._history.clear()
         return True
+
+    def _is_plainly_short(self) -> bool:
+        """Whether two rounds show a table that would stay nearly empty though it grew by their factor nine times."""
+        if not self._judges_early or self.growing or len(self._history) != 2:
+            return False
+        first, second = self._history
+        growable = filter(self._sizes.growable, second)
+        return any(second[each] * max(1, second[each] / first[each]) ** 9 < _NEARLY_EMPTY for each in growable)
 
     def _outlook(self, table: str) -> float:
         """How full the table may yet get: its best so far, and what nine more rounds would add at its latest pace."""

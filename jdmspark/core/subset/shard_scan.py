@@ -146,7 +146,7 @@ def _row_histograms(prefix: str, table: str, codes: Sequence[Bytes], rows: Ints)
     """The number of these rows, and their columns' histograms."""
     histograms: Histograms = {(f"{prefix}rows", table): np.array([len(rows)])}
     for number, each in enumerate(codes):
-        counts = np.bincount(each if len(each) == 1 else each.take(rows), minlength=CODES)
+        counts = np.bincount(each if len(each) in (1, len(rows)) else each.take(rows), minlength=CODES)
         histograms[f"{prefix}column", table, number] = counts * (len(rows) if len(each) == 1 else 1)
     return histograms
 
@@ -235,7 +235,10 @@ class _ShardScan:
             counts_jdm, ends = False, []
         if not (prices or counts_jdm):
             return
-        bins = {each: self._look_up(("fan-out", each), each.entity, numbers) for each, numbers in rows.others.items()}
+        priced = [
+            each for each in rows.others if (key in ends and each in ends) or (prices and each in prices.one_more)
+        ]
+        bins = {each: self._look_up(("fan-out", each), each.entity, rows.others[each]) for each in priced}
         cell = self._jdm_cells(rows, bins) if key in ends else None
         if counts_jdm and cell is not None:
             add_to(self.report.histograms, {("jdm", key.table): np.bincount(cell[is_live], minlength=JDM_CLASSES**2)})
@@ -253,8 +256,12 @@ class _ShardScan:
             if other.entity not in self.whole:
                 # A child's row counts for its parent as soon as the child is willing: it waits only for that parent.
                 waits = other.needs_row and not key.needs_row
-                is_in = contains(self.state.willing if waits else self.state.kept, numbers)
-                possible = is_in if possible is None else possible & is_in
+                nodes = self.state.willing if waits else self.state.kept
+                if possible is None:
+                    possible = contains(nodes, numbers)
+                else:  # few rows are left by now
+                    left = np.flatnonzero(possible)
+                    possible[left] = contains(nodes, numbers.take(left))
         if possible is None:
             return rows
         if key.needs_row:

@@ -1,6 +1,6 @@
 """Records in files on one machine's disk, which tasks write and read without the JVM.
 
-A task writes one file. A *segment* is a stretch of it that holds one Arrow record batch, for one partition.
+A task writes one file. A *segment* is a stretch of it that holds one Arrow table, for one partition.
 """
 
 from __future__ import annotations
@@ -44,19 +44,21 @@ def write_segments(folder: bytes, tables: Iterable[tuple[int, pa.Table]]) -> Rec
     name, segments = uuid.uuid4().int % 2**63, []
     with _path(folder, name).open("xb") as file:
         for partition, table in tables:
-            for batch in table.to_batches():
-                segments.append((partition, name, file.tell(), file.write(batch.serialize())))
+            start = file.tell()
+            with pa.ipc.new_stream(file, table.schema) as writer:
+                writer.write_table(table)
+            segments.append((partition, name, start, file.tell() - start))
     yield table_of(**dict(zip(SEGMENTS.names, np.array(segments, np.int64).reshape(-1, len(SEGMENTS)).T.copy())))
 
 
-def read_segments(folder: bytes, schema: pa.Schema, segments: pa.Table) -> Records:
+def read_segments(folder: bytes, segments: pa.Table) -> Records:
     """The records of some `SEGMENTS`."""
     for name, offset, size in zip(*(segments[each].to_pylist() for each in ("file", "offset", "size"))):
         with _path(folder, name).open("rb") as file:
             # Mapped, which saves a copy; and each by itself, so that a worker's memory does not count all that it read.
             skipped = offset % mmap.ALLOCATIONGRANULARITY
             data = mmap.mmap(file.fileno(), skipped + size, access=mmap.ACCESS_READ, offset=offset - skipped)
-        yield pa.Table.from_batches([pa.ipc.read_record_batch(pa.py_buffer(data)[skipped:], schema)])
+        yield pa.ipc.open_stream(pa.py_buffer(data)[skipped:]).read_all()
 
 
 def _path(folder: bytes, name: int) -> Path:

@@ -56,8 +56,10 @@ class TableReader:
     def read(self, steered: Sequence[Steered]) -> Stream:
         """The `parts` of each key, and the `field` of each of these columns."""
         stored = self.direct and stored_parts(self.frame, self.keys, self.formats)
-        if self.direct and stored and (direct := self.direct(stored | {each.field: each.name for each in steered})):
-            return direct
+        if self.direct and stored:
+            names = [each.name for each in steered if each.name not in stored.values()]
+            if direct := self.direct(stored | {each.field: each.name for each in steered}, names):
+                return direct
         values = [self._values(each).alias(each.field) for each in steered]
         parts = [part.alias(name) for name, part in key_parts(self.frame, self.keys, self.formats).items()]
         return SparkStream.as_it_is(self.frame.select(*parts, *values))

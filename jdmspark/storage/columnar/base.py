@@ -21,6 +21,7 @@ class ColumnarFile(ABC):
     starts: Sequence[int]  # the position of each block's first row
     rows: int | None = None  # where the footer tells
     codecs: frozenset[str] = frozenset()
+    categories: frozenset[str] = frozenset()  # the columns that seem to be stored as codes into a few values
     encrypted: frozenset[str] = frozenset()  # the columns that cannot be read without a key
     obstacle: str | None = None  # why its rows cannot be copied as they are
 

@@ -26,6 +26,7 @@ from jdmspark.storage.columnar.wire import I32, Struct, read_thrift, write_thrif
 CHECKS_PAGES = int(pa.__version__.partition(".")[0]) >= 15
 ENCRYPTED_MAGIC = b"PARE"  # in place of PAR1, where the footer itself is encrypted
 _MAGIC = b"PAR1"
+_CATEGORY_BYTES = 2  # for each value; plain text takes four for its length alone
 _BATCH_BYTES = 32 << 20  # so that a batch of images or documents has fewer rows
 
 _VERSION, _SCHEMA, _ROW_GROUPS, _KEY_VALUES = 1, 2, 4, 5  # of FileMetaData
@@ -78,7 +79,10 @@ class ParquetFile(ColumnarFile):
         if self.encrypted:
             self.obstacle = "it has encrypted columns"
         elif self._groups:
-            self.codecs = frozenset(self._groups[0].column(i).compression for i in range(metadata.num_columns))
+            columns = [self._groups[0].column(i) for i in range(metadata.num_columns)]
+            self.codecs = frozenset(each.compression for each in columns)
+            coded = (each for each in columns if each.total_uncompressed_size < _CATEGORY_BYTES * each.num_values)
+            self.categories = frozenset(each.path_in_schema for each in coded)
 
     def read(self, block: int, names: list[str] | None = None) -> Iterator[pa.RecordBatch]:
         group = self._groups[block]

@@ -28,6 +28,7 @@ from jdmspark.storage.read.streams import local_work
 from jdmspark.storage.write.columnar import copy_found_rows
 
 _MAX_PARTS = 10_000  # the driver reads each one's footer
+_CATEGORIES = pa.dictionary(pa.int32(), pa.string())
 _CODECS = {"UNCOMPRESSED", "SNAPPY", "GZIP", "ZSTD", "BROTLI"}  # not LZ4, whose framing differs between writers
 
 
@@ -45,6 +46,7 @@ class PlainFiles:
     parts: Sequence[Part]
     schema: pa.Schema
     places: Mapping[str, int]
+    categories: frozenset[str]  # the columns that every file stores as codes into a few values
 
     @staticmethod
     def of(
@@ -58,20 +60,25 @@ class PlainFiles:
         plain = [field.name for field in schema if lowered.count(field.name.lower()) == 1 and _is_plain(field.type)]
         if any(footer and _has_old_calendar(footer) for footer in footers):
             plain = [name for name in plain if not pa.types.is_temporal(schema.field(name).type)]
-        return PlainFiles(spark, parts, schema, {name: schema.get_field_index(name) for name in plain})
+        categories = frozenset(plain).intersection(*(footer.categories for footer in footers if footer and footer.rows))
+        return PlainFiles(spark, parts, schema, {name: schema.get_field_index(name) for name in plain}, categories)
 
-    def read(self, columns: Mapping[str, str]) -> SparkStream | None:
+    def read(self, columns: Mapping[str, str], values: Collection[str] = ()) -> SparkStream | None:
         """Some columns under new names, or None if Spark must read one of them. This is a `ReadDirectly`."""
         if not self.has(columns):
             return None
         places, names = [self.places[name] for name in columns.values()], list(columns)
-        work, batches = local_work(self.spark, self.parts, partial(read_batches, "parquet", places), split=True)
+        types = {new: carried(self.schema.field(old).type) for new, old in columns.items()}
+        categories = self.categories.intersection(values)
+        as_dictionaries = [old for new, old in columns.items() if old in categories and types[new] == pa.string()]
+        types |= {new: _CATEGORIES for new, old in columns.items() if old in as_dictionaries}
+        read_piece = partial(read_batches, "parquet", places, categories=as_dictionaries)
+        work, batches = local_work(self.spark, self.parts, read_piece, split=True)
 
         def read(pieces: Records) -> Records:
             return (pa.table(batch.columns, names) for _, batch in batches(pieces))
 
-        types = [carried(self.schema.types[place]) for place in places]
-        return SparkStream.of(work).map(read, pa.schema(list(zip(names, types))))
+        return SparkStream.of(work).map(read, pa.schema(list(types.items())))
 
     def has(self, columns: Mapping[str, str]) -> bool:
         return self.places.keys() >= set(columns.values())

@@ -38,6 +38,7 @@ class Footer:
     codecs: frozenset[str]
     encrypted: frozenset[str]
     obstacle: str | None
+    categories: frozenset[str] = frozenset()
 
 
 def read_footers(kind: str, parts: Sequence[Part]) -> dict[Part, Footer | None]:
@@ -47,7 +48,7 @@ def read_footers(kind: str, parts: Sequence[Part]) -> dict[Part, Footer | None]:
         with suppress(*UNREADABLE), opened(part) as stream:
             file = READERS[kind](stream)
             schema, metadata = file.schema.remove_metadata(), file.schema.metadata or {}
-            return Footer(schema, metadata, file.rows, file.codecs, file.encrypted, file.obstacle)
+            return Footer(schema, metadata, file.rows, file.codecs, file.encrypted, file.obstacle, file.categories)
         return None
 
     with ThreadPoolExecutor(_THREADS) as pool:
@@ -73,18 +74,20 @@ def read_batches(
     *,
     ticks: Sequence[int] = (),
     positions: bool = False,
+    categories: Sequence[str] = (),
 ) -> Iterator[pa.RecordBatch]:
     """Read one of `pieces` shares of a file's blocks, in types that Spark can carry.
 
     A batch has the columns at `places`; then those at `ticks` once more, with their times as numbers; and last, if
-    asked for, each row's position.
+    asked for, each row's position. The text columns of Parquet that `categories` names come as dictionary arrays.
     """
-    file = READERS[kind](stream)
+    file = ParquetFile(stream, dictionaries=list(categories)) if categories else READERS[kind](stream)
     names = file.schema.names
     for block in range(len(file.starts) * piece // pieces, len(file.starts) * (piece + 1) // pieces):
         for position, batch in file.positioned(block, [names[place] for place in dict.fromkeys(places)]):
             found = {place: batch.column(batch.schema.names.index(names[place])) for place in places}
-            columns = [carry(found[place]) for place in places] + [carry(found[place], ticks=True) for place in ticks]
+            columns = [found[place] if names[place] in categories else carry(found[place]) for place in places]
+            columns += [carry(found[place], ticks=True) for place in ticks]
             if positions:
                 columns.append(pa.array(np.arange(position, position + len(batch))))
             yield pa.RecordBatch.from_arrays(columns, [f"c{i}" for i in range(len(columns))])

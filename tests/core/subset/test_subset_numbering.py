@@ -76,6 +76,7 @@ def test_bins_do_not_depend_on_how_often_rows_repeat_or_on_their_partitions():
     steered = {"sales": [Steered(name, "integer", name) for name in ("stars", "amount")]}
     amounts = np.sort(table["amount"].to_numpy())
     for parts in [[table]], [[table[:9]], [], [table[9:5000], table[5000:]]]:
-        stars, amount = find_bins(LocalEngine(), graph, {"sales": LocalStream(parts, table.schema)}, steered)["sales"]
+        rows = {"sales": LocalStream(parts, table.schema)}
+        stars, amount = find_bins(LocalEngine(), graph, rows, steered, {"sales": len(table)})["sales"]
         assert stars.values == [1, 2, 3]
         assert amount.cuts[[4, -1]].tolist() == amounts[[200_000, 398_800]].tolist()
