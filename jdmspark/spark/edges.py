@@ -141,6 +141,10 @@ class Rows:
             field = field.dataType[name]
         return field
 
+    def end_type(self, end: int) -> T.DataType:
+        """The type of `end(end)`."""
+        return self.endpoints().schema[end].dataType
+
     def endpoints(self) -> DataFrame:
         """Only the ids, as the columns `src` and `dst`."""
         return self.numbered().select(self.end(0).alias("src"), self.end(1).alias("dst"))

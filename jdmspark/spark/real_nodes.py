@@ -6,15 +6,17 @@ from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from jdmspark.core.arrays import Mask
 from jdmspark.core.chosen import candidates, match_chosen, pins_between
 from jdmspark.core.count.ids import hash_pairs
 from jdmspark.core.count.kernels import simple_rows, without_repeats
 from jdmspark.core.profile import DegreeProfile
-from jdmspark.core.records import EDGES, Records, int_columns, renamed
+from jdmspark.core.records import EDGES, Records, ints, renamed
 from jdmspark.core.source_ids import nodes_with_source_ids
 from jdmspark.core.streams import Stream
 from jdmspark.core.subset.schema import Key, Schema, TableKeys
@@ -54,16 +56,15 @@ def choose_real_nodes(
         edges = Edges(kept.to_frame(), counted.edges.id_type, target.edges, bipartite, direct=kept)
         chosen = Profiler(edges, scratch=scratch).count()
 
-        matching, spare = match_chosen(
-            chosen.profile.dcm_cells, source.dcm_cells, target.dcm_cells, bipartite=bipartite
-        )
+        dcms = chosen.profile.dcm_cells, source.dcm_cells, target.dcm_cells
+        matching, spare = match_chosen(*dcms, bipartite=bipartite)
         by_node = SparkEngine(spark, partitions_for(spark, 2 * counted.edges.weight * source.nodes), scratch)
         drawn = candidates(by_node, counted.nodes(), chosen.nodes(), chosen.profile, spare, seed)
         nodes = by_node.persist(nodes_with_source_ids(by_node, drawn, target, matching, seed))
         same_degrees = nodes.where(_has_real_degrees).count()
         pins = pins_between(engine, kept, nodes, target, seed)
-    same = {name: name for name in ("id", "out_degree", "in_degree", "source_id")}
-    return nodes.renamed(**same, real_out="source_out"), pins, same_degrees
+    unchanged = {name: name for name in ("id", "out_degree", "in_degree", "source_id")}
+    return nodes.renamed(**unchanged, real_out="source_out"), pins, same_degrees
 
 
 def _chosen_edges(counted: CountedEdges, rows: Rows, k: float, seed: int, scratch: Scratch) -> Stream:
@@ -79,17 +80,23 @@ def _chosen_edges(counted: CountedEdges, rows: Rows, k: float, seed: int, scratc
         with Chooser(spark, schema, {"edges": table}, **known) as chooser:
             return SparkStream.of(chooser.choose_roughly(k).keep("edges", table).select("src", "dst"))
 
-    # Integer ids alone need no JVM, and the index drops the repeats as it sorts the rows.
-    without_loops = partial(simple_rows, keep_self_loops=edges.bipartite)
-    scan = counted.unchecked_rows().map(without_loops, EDGES)
-    table = scan.to_frame()
-    known |= {"direct": {"edges": partial(_renamed, scan)}, "distinct": counted.profile.dropped.repeated_edges > 0}
+    # Integer ids alone need no JVM. The index drops repeats as it sorts the rows, unless they would swamp its shards.
+    without_loops, repeats = (
+        partial(simple_rows, keep_self_loops=edges.bipartite),
+        counted.profile.dropped.repeated_edges,
+    )
+    to_index, to_filter = (each.map(without_loops, EDGES) for each in (counted.unchecked_rows(), counted.rows()))
+    if repeats > counted.profile.edges:
+        engine = SparkEngine(spark, counted.engine.partitions, scratch)
+        to_index = to_filter = engine.persist(engine.partition_by(to_filter, "src").map(_distinct_edges, EDGES))
+    table = to_index.to_frame()
+    known |= {"direct": {"edges": partial(_renamed, to_index)}, "distinct": repeats > 0}
     if not edges.bipartite:
         known["ids"] = {"edges": partial(_renamed, counted.nodes().renamed(src="id", dst="id"))}
     with Chooser(spark, schema, {"edges": table}, **known) as chooser:
         test = chooser.choose_roughly(k).row_test("edges", table)
     assert test is not None
-    return counted.rows().map(without_loops, EDGES).where(lambda table: test.passes(renamed(table, test.columns)))
+    return to_filter.where(lambda records: test.passes(renamed(records, test.columns)))
 
 
 def _simple_graph(counted: CountedEdges, rows: Rows, steered: list[str], scratch: Scratch) -> DataFrame:
@@ -119,8 +126,7 @@ def _renamed(edges: Stream, columns: Mapping[str, str], _: Collection[str] = ())
     return edges.renamed(**columns)
 
 
-def _has_real_degrees(nodes: pa.Table) -> Any:
-    out_degree, in_degree, source_out, source_in = int_columns(
-        nodes, "out_degree", "in_degree", "source_out", "source_in"
-    )
-    return (out_degree == source_out) & (in_degree == source_in)
+def _has_real_degrees(nodes: pa.Table) -> Mask:
+    same_out = ints(nodes, "out_degree") == ints(nodes, "source_out")
+    same_in = ints(nodes, "in_degree") == ints(nodes, "source_in")
+    return np.asarray(same_out & same_in)

@@ -62,7 +62,9 @@ def row_differences(
     ids, spark = Edges(edges, nodes.schema[id_column].dataType), edges.sparkSession
     engine = SparkEngine(spark, partitions_for(spark, 2 * ids.weight * target.edges))
     # `graph_differences` tells of the nodes and the edges that have a null.
-    named = SparkStream.of(nodes.select("id", ids.encoded(id_column).alias("name")).dropna())
+    named = SparkStream.of(
+        nodes.select(F.expr("try_cast(id as long) as id"), ids.encoded(id_column).alias("name")).dropna()
+    )
     by_id = Lookup(engine, named, "id", target.nodes)
     ends = by_id.join(by_id.join(SparkStream.of(edges.dropna()), "src", src_id="name"), "dst", dst_id="name")
     pairs = [_marked_rows(table, facts, ids), with_constants(ends.select("src_id", "dst_id"), mark=_EDGE)]

@@ -1,4 +1,4 @@
-"""The nodes and pins of `sample --real`, in one process: what `jdmspark.spark.real_nodes` does with DataFrames."""
+"""The nodes and pins of `sample --real`, in one process: what `jdmspark.spark.real_nodes` does with streams."""
 
 from __future__ import annotations
 

@@ -67,6 +67,7 @@ def test_save_writes_the_commands_folder(spark, cli, text, saved, tmp_path):
             "1 edges have no row",
         ),
         (lambda rows: [*rows, (0, "x", "y", False)], "1 pairs of rows/ are no edge"),
+        (lambda rows: [*rows, (0, None, "y", False)], "1 pairs of rows/ are no edge"),
         (lambda rows: [(*row[:3], True) for row in rows], "edges as real"),
     ],
 )

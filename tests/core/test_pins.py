@@ -46,7 +46,7 @@ def sampled(rows, k, *, real=False, preserve=(), parts=1, undirected=False, **op
     plain = jdmspark.rescale(source, k)
     ids, ends = np.unique(np.ravel(edges), return_inverse=True)
     numbers, pins = real_nodes(*ends.reshape(-1, 2).T.copy(), source, plain, 0) if real else (None, None)
-    (built,), target = Pinning(source, plain, 0, preserve, **options).build(engine, pins)
+    (built,), target = Pinning(source, plain, 0, preserve, is_real=real, **options).build(engine, pins)
     assert_realizes(built := listed(built), target)
     assert matrices(target)[1] == matrices(plain)[1]
     assert distance(source, target) <= distance(source, plain) + 0.015

@@ -12,6 +12,7 @@ from scipy.stats import ks_2samp
 import jdmspark
 from jdmspark.core import donors, joins
 from jdmspark.spark import counting, stages
+from jdmspark.spark import donors as spark_donors
 from jdmspark.spark import rows as spark_rows
 from jdmspark.spark.edges import Edges, Rows
 from jdmspark.spark.engine import SparkEngine
@@ -104,7 +105,7 @@ def test_many_partitions_give_the_same_sample(spark, table, monkeypatch):
 def test_every_join_gives_the_same_rows_with_a_hub_in_several_queues(spark, monkeypatch):
     pairs = [(int(u), int(v)) for u, v in heavy_tailed(300, 1500, seed=0)] + [(0, v) for v in range(300)]
     frame = spark.createDataFrame(pairs, "src long, dst long")
-    for module in donors, spark_rows:
+    for module in donors, spark_donors:
         monkeypatch.setattr(module, "QUEUE_EDGES", 100)
 
     def run(frame):

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from pyspark import SparkFiles
 
 import jdmspark
 from jdmspark.core.subset import regions, rounds, sharding
@@ -14,9 +16,10 @@ from jdmspark.core.subset.choosing import Tables
 from jdmspark.core.subset.keys import KeyGraph
 from jdmspark.core.subset.local import subset_in_process
 from jdmspark.core.subset.schema import Key, Schema, TableKeys
+from jdmspark.spark import one_machine
 from jdmspark.spark.session import is_connect
 from jdmspark.spark.subset import room
-from tests.oracle import heavy_tailed
+from tests.oracle import heavy_tailed, simple
 
 EDGES = Schema({"rows": TableKeys((Key(("src",), "node"), Key(("dst",), "node")))})
 COMPARED = ["src", "dst", "price", "day"]
@@ -34,6 +37,7 @@ def edges():
             "day": pa.array(rng.integers(19_000, 19_400, len(src)), pa.int32()).cast(pa.date32()),
             "at": pa.array(rng.integers(-(10**12), 10**12, len(src)), pa.timestamp("ms", "UTC")),
             "is_paid": rng.random(len(src)) < 0.3,
+            "kind": rng.choice(np.array(["card", "cash", "é" * 30, None]), len(src)).tolist(),
         }
     )
 
@@ -46,20 +50,41 @@ def eight_shards(edges, monkeypatch):
     monkeypatch.setattr(regions, "_ROUNDS", 2)
 
 
-def test_files_and_dataframes_give_the_rows_of_one_process(spark, edges, eight_shards, cache_watch, tmp_path):
+def test_files_and_dataframes_give_the_rows_of_one_process(
+    spark, edges, eight_shards, cache_watch, tmp_path, monkeypatch
+):
     expected = edges.filter(pa.array(subset_in_process(EDGES, {"rows": edges}, 4)[0]["rows"]))
     expected = Counter(zip(*expected.select(COMPARED).to_pydict().values()))
     assert len(edges) / 6 < sum(expected.values()) < len(edges) / 3
     pq.write_table(edges, path := tmp_path / "edges.parquet", row_group_size=1000)
 
-    found = jdmspark.subset(spark.read.parquet(str(path)).repartition(3), 4)
+    with monkeypatch.context() as patch:  # through Spark's shuffle and cache, as on a cluster
+        patch.setattr(one_machine, "is_local_master", lambda _: False)
+        found = jdmspark.subset(spark.read.parquet(str(path)).repartition(3), 4)
     assert Counter(map(tuple, found.rows.select(COMPARED).collect())) == expected
     cache_watch.assert_empty()
-    if not is_connect(spark):  # here the tasks read and copy the file themselves
+    if not is_connect(spark):  # here the tasks read, shuffle and copy by files of their own
         jdmspark.subset(path, 4, spark=spark).save(tmp_path / "out")
         assert (
             Counter(zip(*pq.read_table(tmp_path / "out" / "rows", columns=COMPARED).to_pydict().values())) == expected
         )
+        assert list(Path(SparkFiles.getRootDirectory()).glob("jdmspark-*")) == []
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+def test_a_large_real_sample_takes_a_rough_choice_however_often_its_rows_repeat(spark, copies, monkeypatch):
+    rows = [(u + 40 * group, v + 40 * group) for group in range(30) for u, v in heavy_tailed(40, 200, seed=group)]
+    edges, hurried = set(simple(rows)), []
+    monkeypatch.setattr(sharding, "SHARD_KEYS", len(edges) // 4)
+    monkeypatch.setattr(regions, "_ROUNDS", 1)
+    monkeypatch.setattr(rounds, "_HURRIED_ROUNDS", 8)
+    monkeypatch.setattr(
+        rounds.Rounds, "hurry", lambda self, hurry=rounds.Rounds.hurry: hurried.append(1) or hurry(self)
+    )
+    result = jdmspark.sample(spark.createDataFrame(rows * copies, "src long, dst long"), 3, real=True)
+    real = Counter((row.src, row.dst) for row in result.rows.where("is_real and src != dst").collect())
+    assert hurried and real == {pair: count for pair, count in Counter(rows * copies).items() if pair in real}
+    assert result.real_share == len(real) / result.target.edges > 0.5
 
 
 @pytest.mark.parametrize("constant", ["PYTHON_NODE_BYTES", "JVM_NODE_BYTES", "RESULT_NODE_BYTES"])

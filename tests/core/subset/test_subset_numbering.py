@@ -1,12 +1,14 @@
 """What the index is made from: the numbers of the nodes, and the bins of the columns."""
 
+from functools import partial
+
 import numpy as np
 import pyarrow as pa
 import pytest
 
 from jdmspark.core.hashing import mix
 from jdmspark.core.streams import LocalEngine, LocalStream
-from jdmspark.core.subset import perfect_hash
+from jdmspark.core.subset import columns, index, perfect_hash
 from jdmspark.core.subset.columns import Steered, coded, find_bins, kind_of
 from jdmspark.core.subset.key_hashes import hash_key
 from jdmspark.core.subset.keys import KeyGraph
@@ -80,3 +82,43 @@ def test_bins_do_not_depend_on_how_often_rows_repeat_or_on_their_partitions():
         stars, amount = find_bins(LocalEngine(), graph, rows, steered, {"sales": len(table)})["sales"]
         assert stars.values == [1, 2, 3]
         assert amount.cuts[[4, -1]].tolist() == amounts[[200_000, 398_800]].tolist()
+
+
+def test_a_large_tables_bins_do_not_depend_on_its_order_or_on_how_its_text_is_stored(monkeypatch):
+    monkeypatch.setattr(columns, "_SAMPLED_ROWS", 2000)
+    rng, size = np.random.default_rng(0), 60_000
+    kinds = rng.choice(np.array(["cash", "card", None]), size).tolist()
+    table = pa.table({"key_0_0": rng.integers(9000, size=size), "amount": rng.permutation(size), "kind": kinds})
+    coded_text = table.set_column(2, "kind", table["kind"].dictionary_encode())
+    graph = KeyGraph(Schema({"sales": TableKeys((Key(("shop",), "shop"),))}))
+    steered = {"sales": [Steered("amount", "integer", "amount"), Steered("kind", "text", "kind")]}
+    monkeypatch.setattr(columns, "chunks", lambda records, **_: records)  # so that later tables meet a full sample
+
+    def bins(table):
+        rows = {"sales": LocalStream([[table[start : start + 7000] for start in range(0, size, 7000)]], table.schema)}
+        return find_bins(LocalEngine(), graph, rows, steered, {"sales": 10**9})["sales"]
+
+    amount, kind = bins(table)
+    assert amount.cuts[:9] / size == pytest.approx(np.arange(1, 10) / 10, abs=0.03)
+    assert [kind.labels[code] for code in kind.codes(coded_text)] == [each or "null" for each in kinds]
+    other_amount, other_kind = bins(coded_text.sort_by("amount"))
+    assert other_amount.cuts.tolist() == amount.cuts.tolist() and other_kind.values == kind.values
+
+
+@pytest.mark.parametrize("limit", [4000, 10**8], ids=["spilled", "in memory"])
+def test_an_index_of_distinct_rows_has_each_once(limit, monkeypatch):
+    monkeypatch.setattr(index, "groups", partial(index.groups, limit=limit))
+    rng = np.random.default_rng(0)
+    src, dst = (np.append(rng.integers(60, size=5000), np.full(3000, end)) for end in (7, 8))
+    table, engine = pa.table({"key_0_0": src, "key_1_0": dst}), LocalEngine(6)
+    graph = KeyGraph(Schema({"rows": TableKeys((Key(("src",), "user"), Key(("dst",), "item")))}))
+    sharding = Sharding.of(graph, {"rows": len(table)}, 3)
+    rows = {"rows": coded(LocalStream([[table[:100]], [table[100:]]], table.schema), graph.keys_of("rows"))}
+    numbering, _ = number_nodes(engine, sharding, rows, {}, lambda _: None)
+    users, items = (numbering.of(key.entity, hash_key(table, key.parts)[0]).tolist() for key in graph.keys)
+    stored = [
+        pair
+        for batch in index.build_index(engine, sharding, numbering, rows, distinct=True).scan(list, None)
+        for pair in zip(numbering.numbers.of_shard(batch.shard)[batch.rank].tolist(), batch.others[0].tolist())
+    ]
+    assert sorted(stored) == sorted({*zip(users, items), *zip(items, users)})

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from jdmspark.core.subset import rounds
 from jdmspark.core.subset.local import subset_in_process
 from jdmspark.core.subset.schema import EntitySettings, Key, Schema, TableKeys
 from jdmspark.errors import InputError
@@ -187,6 +188,20 @@ def test_the_cheaper_side_of_a_star_schema_is_kept_beyond_its_share(roles):
     assert findings["tables"]["lines"]["fan_outs"]["order"]["gap"] < 0.03
     if roles:
         assert np.array_equal(masks["lines"], masks["orders"][tables["lines"]["order"]])
+
+
+@pytest.mark.parametrize(("sides", "tenant", "is_grown"), [("abcd", 20_000, True), ("abc", 20, False)])
+def test_where_rounds_are_dear_only_a_table_that_stays_nearly_empty_is_grown_after_two(
+    sides, tenant, is_grown, monkeypatch
+):
+    rng, follow, grown = np.random.default_rng(0), rounds._Growth.follow, []
+    monkeypatch.setattr(rounds._Growth, "follow", lambda *given: grown.append(follow(*given)) or grown[-1])
+    monkeypatch.setattr(rounds, "MOST_ROUNDS", 9)
+    first = tenant * rng.integers(20_000 // tenant, size=200_000)
+    table = pa.table({side: first + rng.integers(tenant, size=len(first)) for side in sides})
+    schema = Schema({"facts": TableKeys(tuple(Key((side,), side) for side in sides))})
+    subset_in_process(schema, {"facts": table}, 10, shards=2)
+    assert grown[:2] == [False, is_grown] and any(grown) == is_grown
 
 
 @pytest.mark.parametrize(("settings", "strict"), [({}, True), ({"part": EntitySettings(k=10)}, False)])
