@@ -56,7 +56,7 @@ class Queuing:
     """What decides the order of a queue, and who stands in it."""
 
     seed: int
-    narrow_ids: bool = False  # the source's ids have 32 bits at most, and are hashed so
+    hashed_as: pa.DataType | None = None  # the type in which Spark hashes the source's ids, if it is not theirs here
     real_ids: bool = True  # the edges' `src` and `dst` are the source's ids too
     loops_lend: bool = False  # as they do with two sides, where equal ids are two nodes
 
@@ -74,7 +74,10 @@ class Queuing:
         return pa.array(np.full(rows, self.seed, np.int32 if self.seed < 2**31 else np.int64))
 
     def _ids(self, table: pa.Table, name: str) -> pa.Array:
-        return column(table, name).cast(pa.int32()) if self.narrow_ids else column(table, name)
+        ids = column(table, name)
+        if self.hashed_as is None:
+            return ids
+        return (ids if ids.type == INT else ids.cast(pa.string())).cast(self.hashed_as)
 
 
 def find_donors(engine: Engine, rows: Stream, edges: Stream, hubs: Hubs, queuing: Queuing) -> Stream:

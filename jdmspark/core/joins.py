@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jdmspark.core.arrays import Hashes, Ints, offsets
+from jdmspark.core.arrays import Hashes, Ints, offsets, run_starts
 from jdmspark.core.count.ids import hash_ids
 from jdmspark.core.hashing import bucket_of
 from jdmspark.core.records import INT, Records, column, ints, renamed, whole, with_columns
@@ -25,7 +25,7 @@ _BUCKETS_A_KEY = 2  # so that four in five searches end at their first key
 
 
 class Lookup:
-    """A table of at most so many `rows`. Of those with one `key`, any one is found.
+    """A table of about so many `rows`. Of those with one `key`, any one is found.
 
     A small one is collected now, and goes to every task. A large one is shuffled with the records that it is joined to.
 
@@ -99,10 +99,11 @@ class _HashJoin:
     def _index(self) -> tuple[Hashes, Ints, NDArray[Any]]:
         """The keys' hashes in order, the row of each, and where each bucket of hashes starts.
 
-        A worker builds it once. Arrow would build its own for each call, and takes four times as long to probe it.
+        It is built where it is used, once for each copy that is sent. Arrow's is built in each call, and is slower.
         """
         hashes, buckets = hash_ids(self._keys), _BUCKETS_A_KEY * len(self._keys) + 1
         rows = np.argsort(hashes)
+        rows = rows[run_starts(hashes[rows])]  # a search would else walk past every repeat of a key
         starts = offsets(np.bincount(bucket_of(hashes[rows], buckets), minlength=buckets))[:-1]
         highest = np.uint64(2**64 - 1)  # which stops every search
         return np.append(hashes[rows], highest), rows, starts.astype(np.min_scalar_type(len(rows)))

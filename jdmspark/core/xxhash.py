@@ -10,19 +10,21 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from jdmspark.core.arrays import CACHE_BATCH, Hashes, Ints, batch_slices
+from jdmspark.core.arrays import CACHE_BATCH, Hashes, Ints, batch_slices, offsets
 from jdmspark.core.count.ids import byte_runs
+from jdmspark.core.records import binary_array
 
 _SPARKS_SEED = 42
 _PRIMES = 0x9E3779B185EBCA87, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9, 0x85EBCA77C2B2AE63, 0x27D4EB2F165667C5
 _P1, _P2, _P3, _P4, _P5 = map(np.uint64, _PRIMES)
+_LONG_DIGITS = 18
 _STRIPE = 32  # bytes that the four lanes take in one step
 _LANE_STARTS = np.array([(_PRIMES[0] + _PRIMES[1]) % 2**64, _PRIMES[1], 0, -_PRIMES[0] % 2**64], np.uint64)
 _LANE_ROTATIONS = 1, 7, 12, 18
 
 
 def xxhash64(*columns: pa.Array) -> Ints:
-    """The hash of each row of some columns, which are int32, int64 or binary. A null is passed over.
+    """The hash of each row of some columns, which are int32, int64, decimal or binary. A null is passed over.
 
     >>> xxhash64(pa.array([b"Spark"]), pa.array([123], pa.int32()), pa.array([2], pa.int32()))  # as in Spark's docs
     array([5602566077635097486])
@@ -36,6 +38,7 @@ def xxhash64(*columns: pa.Array) -> Ints:
 
 
 def _hashed(values: pa.Array, seeds: Hashes) -> Hashes:
+    values = _unscaled(values) if pa.types.is_decimal(values.type) else values
     if values.type == pa.int64():
         hashes = _with_eight(seeds + _P5 + np.uint64(8), values.to_numpy().view(np.uint64))
     elif values.type == pa.int32():
@@ -45,6 +48,17 @@ def _hashed(values: pa.Array, seeds: Hashes) -> Hashes:
     for shift, prime in (33, _P2), (29, _P3), (32, np.uint64(1)):
         hashes = (hashes ^ hashes >> np.uint64(shift)) * prime
     return hashes
+
+
+def _unscaled(decimals: pa.Array) -> pa.Array:
+    """As Spark hashes them: a long where the type fits one, and else the fewest bytes, with the highest first."""
+    data = np.frombuffer(decimals.buffers()[1] or b"", np.uint8, 16 * len(decimals), 16 * decimals.offset)
+    if decimals.type.precision <= _LONG_DIGITS:
+        return pa.array(data.view(np.int64)[::2])
+    digits = data.view(np.int8).reshape(-1, 16)[:, ::-1]
+    is_sign = digits[:, :-1] == digits[:, 1:] >> 7  # a byte that only repeats the sign of the next
+    is_needed = np.column_stack([~np.logical_and.accumulate(is_sign, axis=1), np.ones(len(digits), np.bool_)])
+    return binary_array(offsets(is_needed.sum(axis=1)), digits[is_needed])
 
 
 def _of_bytes(values: pa.Array, seeds: Hashes) -> Hashes:

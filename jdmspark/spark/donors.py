@@ -59,8 +59,7 @@ class Donors:
         wanted = wanted_rows.wanted_edges(edges, by_id, real_ids=real_ids, is_mirrored=source.is_mirrored)
         if real_ids and profile.dropped.self_loops:
             wanted = engine.union(wanted, wanted_rows.wanted_loops(nodes))
-        is_narrow = isinstance(source.id_type, (T.ByteType, T.ShortType, T.IntegerType))
-        queuing = Queuing(seed, narrow_ids=is_narrow, real_ids=real_ids, loops_lend=source.bipartite)
+        queuing = Queuing(seed, _hashed_as(source), real_ids=real_ids, loops_lend=source.bipartite)
         found = find_donors(engine, pairs, wanted, _hubs(counted, target), queuing)
         if pool is None:
             found = found.select("src", "dst", "real", "rows", "uses")
@@ -129,6 +128,14 @@ def swapped_if_turned(first: str, second: str) -> tuple[Column, Column]:
     """Two columns of the pool, exchanged in the rows that are mirror images."""
     is_turned, one, other = F.col("turned"), F.col(first), F.col(second)
     return F.when(is_turned, other).otherwise(one), F.when(is_turned, one).otherwise(other)
+
+
+def _hashed_as(source: Edges) -> pa.DataType | None:
+    """See `Queuing`. A decimal that does not fit a long travels as its text."""
+    kind = source.id_type
+    if isinstance(kind, T.DecimalType) and source.is_binary:
+        return pa.decimal128(kind.precision, kind.scale)
+    return pa.int32() if isinstance(kind, (T.ByteType, T.ShortType, T.IntegerType)) else None
 
 
 def _hubs(counted: CountedEdges, target: DegreeProfile) -> Hubs:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from jdmspark.errors import InputError, JdmsparkError, UnreadableError
 from jdmspark.spark.versions import GET_JAVA, NEEDS_SETUPTOOLS
 
 _MARK = "<<jdmspark: "  # starts a message that one of our own expressions raised on an executor
+_DISK_IS_FULL = "A disk is full. Free some space, or point spark.local.dir at a larger disk."
 # What Spark's readers say of a file that is damaged or cut short.
 _DAMAGE = re.compile(
     r"FAILED_READ_FILE|CANNOT_READ_FILE_FOOTER|Could not read footer|is not a Parquet file"
@@ -76,6 +78,8 @@ def root_cause(error: BaseException) -> str:
 
 def _explain(error: Exception, reading: str) -> JdmsparkError | None:
     """The error to raise in place of Spark's, or None for a failure that has no known remedy."""
+    if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+        return JdmsparkError(_DISK_IS_FULL)
     if not type(error).__module__.startswith(("pyspark", "py4j")):
         return None
     text = _whole_text(error)
@@ -101,7 +105,7 @@ def _explain(error: Exception, reading: str) -> JdmsparkError | None:
     if "spark.driver.maxResultSize" in text:
         return InputError("The two matrices pass spark.driver.maxResultSize. Raise it to 12 bytes for each cell.")
     if "No space left on device" in text:
-        return JdmsparkError("A disk is full. Free some space, or point spark.local.dir at a larger disk.")
+        return JdmsparkError(_DISK_IS_FULL)
     if found := re.search(r"\[(CAST_INVALID_INPUT|DIVIDE_BY_ZERO|ARITHMETIC_OVERFLOW)\][^\n]*?\. ", text):
         return InputError(f"Spark could not evaluate the input: {found[0]}Check the filter against the column types.")
     remedy = next((remedy for sign, remedy in _NOT_DAMAGE.items() if re.search(sign, text)), None)

@@ -19,6 +19,7 @@ from pathlib import Path
 from threading import Thread
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from pyspark import cloudpickle
 from pyspark.sql import SparkSession
@@ -27,6 +28,7 @@ from jdmspark.core.records import Kernel, Records, conformed, ints, whole
 from jdmspark.core.streams import PartitionKey, Stream, work_items
 from jdmspark.core.transport.segments import SEGMENTS, read_segments, split, write_segments
 from jdmspark.spark.engine import SparkEngine
+from jdmspark.spark.failures import explained
 from jdmspark.spark.scratch import Scratch
 from jdmspark.spark.session import is_connect
 from jdmspark.spark.settings import is_local_master
@@ -41,7 +43,8 @@ def short_lived_engine(spark: SparkSession, partitions: int, scratch: Scratch) -
     if partitions > 1 and scratch.folder is None and not is_connect(spark):
         settings = spark.sparkContext.getConf()
         is_encrypted = str(settings.get("spark.io.encryption.enabled")).lower() == "true"  # these files would not be
-        if is_local_master(str(spark.sparkContext.master)) and not is_encrypted:
+        disks = os.environ.get("SPARK_LOCAL_DIRS") or settings.get("spark.local.dir") or ""  # they would fill only one
+        if is_local_master(str(spark.sparkContext.master)) and not is_encrypted and "," not in disks:
             return OneMachineEngine(spark, partitions, scratch)
     return SparkEngine(spark, partitions, scratch)
 
@@ -52,7 +55,8 @@ class _Folder:
     def __init__(self, scratch: Scratch) -> None:
         from pyspark import SparkFiles  # which a Connect client may lack
 
-        self.path = os.fsencode(tempfile.mkdtemp(prefix="jdmspark-", dir=SparkFiles.getRootDirectory()))
+        with explained():
+            self.path = os.fsencode(tempfile.mkdtemp(prefix="jdmspark-", dir=SparkFiles.getRootDirectory()))
         # Deleting gigabytes takes seconds, in which the next job can run.
         remover = Thread(target=shutil.rmtree, args=[self.path], kwargs={"ignore_errors": True})
         removal = weakref.finalize(self, remover.start)
@@ -67,6 +71,7 @@ class FileStream(Stream):
 
     engine: SparkEngine
     folder: _Folder
+    segments: pa.Table
     numbers: Sequence[int]  # of the partitions
     read: Callable[[int], Records]  # gives a partition's records, from its number
     schema: pa.Schema
@@ -81,7 +86,7 @@ class FileStream(Stream):
         def read(number: int) -> Records:
             return read_segments(path, segments.filter(ints(segments, "partition") == number))
 
-        return FileStream(engine, folder, numbers, read, schema)
+        return FileStream(engine, folder, segments, numbers, read, schema)
 
     def map(self, kernel: Kernel, schema: pa.Schema) -> FileStream:
         read = self.read  # a task cannot be sent `self`, which holds the session
@@ -93,7 +98,8 @@ class FileStream(Stream):
 
     def collect(self) -> pa.Table:
         stored = self.stored()
-        return whole((table for number in self.numbers for table in stored.read(number)), self.schema)
+        wanted = stored.segments.filter(np.isin(ints(stored.segments, "partition"), self.numbers))
+        return whole(read_segments(stored.folder.path, wanted, may_map=False), self.schema)
 
     def stored(self) -> FileStream:
         """The same records in files of their own. This runs the kernels."""
@@ -103,7 +109,8 @@ class FileStream(Stream):
         tasks = max(1, min(len(numbers), cores * -(-len(numbers) // (cores * _TASK_PARTITIONS))))
         # The kernels may hold megabytes, which reach the tasks sooner in a file than by a broadcast.
         path, kernels = folder.path, folder.path + b"/kernels"
-        Path(os.fsdecode(kernels)).write_bytes(cloudpickle.dumps(self.read))  # type: ignore[no-untyped-call]
+        with explained():
+            Path(os.fsdecode(kernels)).write_bytes(cloudpickle.dumps(self.read))  # type: ignore[no-untyped-call]
 
         def run(items: Records) -> Records:
             read = pickle.loads(Path(os.fsdecode(kernels)).read_bytes())

@@ -1,5 +1,6 @@
 """Streams on Spark, kept in Spark's cache and as files. Also runs on Spark Connect."""
 
+import os
 from contextlib import contextmanager
 
 import numpy as np
@@ -10,6 +11,7 @@ import jdmspark
 from jdmspark.core.records import BINARY, INT, ints, schema_of, table_of, whole
 from jdmspark.core.streams import modulo, work_items
 from jdmspark.spark.engine import SparkEngine
+from jdmspark.spark.one_machine import short_lived_engine
 from jdmspark.spark.scratch import Scratch, ScratchFolder
 from jdmspark.spark.session import is_connect
 from tests.test_digests import DIGESTS, digests_of
@@ -90,3 +92,21 @@ def test_scratch_files_go_with_a_run_that_fails_or_gives_no_dataframe(spark, tmp
             jdmspark.sample(ring.where("false"), k=2, real=True, scratch=tmp_path)
     assert sum(pq.read_metadata(file).num_rows for file in tmp_path.rglob("*.parquet")) == 0
     assert is_connect(spark) or not any(tmp_path.iterdir())
+
+
+def test_the_quickest_engine_keeps_its_partitions_with_few_files_open(spark):
+    def numbers(work):
+        return (table_of(id=np.arange(600) + 600 * task) for task in work_items(work))
+
+    def sizes(records):
+        yield table_of(size=[sum(map(len, records))])
+
+    with Scratch() as scratch:
+        partitions = 3 if is_connect(spark) else 300  # there each is a task
+        engine, open_before = short_lived_engine(spark, partitions, scratch), len(os.listdir("/dev/fd"))  # noqa: PTH208
+        ids = SparkEngine(spark, 2).range(2).map(numbers, schema_of(id=INT))
+        kept = engine.persist(engine.partition_by(ids, modulo("id")).select("id"))
+        counted = kept.map(sizes, schema_of(size=INT)).collect()
+        assert counted["size"].to_pylist() == [1200 // partitions] * partitions
+        assert sorted(ints(engine.only_partitions(kept, [2]).collect(), "id")) == list(range(2, 1200, partitions))
+        assert len(os.listdir("/dev/fd")) < open_before + 50  # noqa: PTH208

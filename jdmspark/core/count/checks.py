@@ -34,7 +34,7 @@ def count_marks(engine: Engine, pairs: Stream, *, unordered: bool) -> dict[int, 
     """Unite the marks of each pair of ids, and count the pairs that have each set of marks.
 
     `pairs` has (src_id, dst_id, mark), where a mark is of four bits. With `unordered`, a pair and its reverse are one.
-    Pairs are told apart by 92 bits of hash, which takes a fifth of the time of the ids.
+    Pairs are told apart by 92 bits that are made from their ids' hashes, which takes a fifth of the time of the ids.
     """
     hashed = pairs.map(partial(_hashed, unordered), _HASHED)
     counted = engine.partition_by(hashed, _partition_key).map(_mark_counts, _MARK_COUNTS).collect()

@@ -1,6 +1,6 @@
 """Columns of node ids, which are int64 or binary: their hashes, dense codes and repeats.
 
-Hashes only partition records and narrow a search. Equality is always decided on the ids themselves.
+In counting, hashes only partition records and narrow a search. Equality is decided on the ids themselves.
 """
 
 from collections.abc import Callable

@@ -5,9 +5,9 @@ A column's bins are drawn from the rows with the lowest hashes, so they do not d
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from jdmspark.core.arrays import Floats, Hashes, Ints, offsets, run_at, sum_by
+from jdmspark.core.arrays import Floats, Hashes, Ints, offsets, run_at, run_starts, sum_by
 from jdmspark.core.count.ids import encode, hash_ids
 from jdmspark.core.hashing import mix
-from jdmspark.core.records import BINARY, INT, Records, column, ints
+from jdmspark.core.records import BINARY, INT, Records, column, ints, with_columns
 from jdmspark.core.streams import Engine, Stream
 from jdmspark.core.subset.key_hashes import hash_key
 from jdmspark.core.subset.keys import KeyGraph, TableKey
@@ -31,10 +31,6 @@ TEXT_PREFIX = 40  # bytes that tell a text's category; the rest of a long text n
 # Of a table, the first so many columns are steered. Each costs the index a byte a row, and more would only compete.
 _MOST_COLUMNS = 24
 _SAMPLED_ROWS = 1 << 15  # places the 99.7th percentile among a hundred rows
-# In a table of more rows, the keys and so many other columns that are not text make the high half of a row's hash. That
-# rules out nine rows in ten before their text is looked at.
-_MANY_ROWS, _LEADING_COLUMNS = 1 << 22, 2
-_HIGH_HALF = np.int64(-1 << 32)
 _FEW_VALUES = 32  # a numeric column with no more is categorical
 _QUANTILES = 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 0.99, 0.997  # finer in the tail, which decides sums
 _ROWS_A_VALUE = 20  # text whose values repeat less is names or prose, and has no distribution to keep
@@ -67,6 +63,20 @@ class Steered:
             return pa.array(np.where(ticks == _MISSING, _MISSING, ticks // per_second))
         return (values.view(pa.int32()) if self.kind == "date" else values).cast(INT).fill_null(_MISSING)
 
+    def hashes(self, table: pa.Table) -> Hashes:
+        """Of its `ordered` values."""
+        return self.by_value(table, lambda values: hash_ids(self.ordered(values)))
+
+    def by_value(self, table: pa.Table, function: Callable[[pa.Table], NDArray[Any]]) -> NDArray[Any]:
+        """A function of each row's value. Of a dictionary array, it is worked out once for each distinct value."""
+        values = column(table, self.field)
+        if not pa.types.is_dictionary(values.type):
+            return function(pa.table({self.field: values}))
+        with_null = pa.concat_arrays([values.dictionary, pa.nulls(1, values.dictionary.type)])
+        return function(pa.table({self.field: with_null})).take(
+            np.asarray(values.indices.fill_null(len(with_null) - 1))
+        )
+
 
 @dataclass(frozen=True)
 class Bins:
@@ -78,10 +88,9 @@ class Bins:
 
     def codes(self, table: pa.Table) -> NDArray[Any]:
         """Each row's bin."""
-        if pa.types.is_dictionary((stored := column(table, self.column.field)).type):
-            with_null = pa.concat_arrays([stored.dictionary, pa.nulls(1, stored.dictionary.type)])
-            by_value: NDArray[np.uint8] = self.codes(pa.table({self.column.field: with_null})).astype(np.uint8)
-            return by_value.take(np.asarray(stored.indices.fill_null(len(stored.dictionary))))
+        return self.column.by_value(table, self._codes)
+
+    def _codes(self, table: pa.Table) -> NDArray[Any]:
         values = self.column.ordered(table)
         if self.cuts is None:
             found = pc.index_in(values, pa.array(self.values, values.type))
@@ -138,11 +147,10 @@ def find_bins(
     graph: KeyGraph,
     tables: Mapping[str, Stream],
     columns: Mapping[str, Sequence[Steered]],
-    row_counts: Mapping[str, int],
 ) -> dict[str, list[Bins]]:
     """The bins of each table's columns that have a distribution to keep, from one pass. No row reaches the driver."""
     candidates = [
-        rows.map(partial(_candidates, graph, name, columns[name], row_counts[name] > _MANY_ROWS), PARCELS)
+        rows.map(partial(_candidates, graph, name, columns[name]), PARCELS)
         for name, rows in tables.items()
         if columns[name]
     ]
@@ -171,27 +179,19 @@ def coded(rows: Stream, keys: Sequence[TableKey], bins: Sequence[Bins] = ()) -> 
     return rows.map(code, pa.schema([(name, INT) for name in names]))
 
 
-def _candidates(graph: KeyGraph, name: str, columns: Sequence[Steered], is_large: bool, records: Records) -> Records:
+def _candidates(graph: KeyGraph, name: str, columns: Sequence[Steered], records: Records) -> Records:
     """A partition's distinct rows of lowest hash."""
     lowest, parts = None, [part for key in graph.keys_of(name) for part in key.parts]
-    leading = [each for each in columns if each.kind != "text"][:_LEADING_COLUMNS]
-    for table in chunks(records, contiguous=False):
+    for table in filter(len, chunks(records)):
         hashes = hash_key(table, parts)[0]
-        if is_large:
-            hashes = _with_values(hashes, [each.ordered(table) for each in leading])
-            if lowest is not None and len(lowest) == _SAMPLED_ROWS:
-                is_low = hashes.view(np.int64) & _HIGH_HALF <= ints(lowest, _HASH)[-1]
-                table, hashes = table.filter(is_low), hashes[is_low]
-        values = {each.field: each.ordered(table) for each in columns}
-        high, hashes = hashes.view(np.int64) & _HIGH_HALF, _with_values(hashes, values.values())
-        hashes = high.view(np.uint64) | hashes >> np.uint64(32) if is_large else hashes
-        rows = {_HASH: hashes.view(np.int64), _COUNT: np.ones(len(table), np.int64)}
-        lowest = _lowest(lowest, pa.table(values | rows))
+        for each in columns:
+            hashes = mix(hashes ^ each.hashes(table))
+        rows = with_columns(table, **{_HASH: hashes.view(np.int64), _COUNT: np.ones(len(table), np.int64)})
+        if lowest is not None and len(lowest) == _SAMPLED_ROWS:
+            rows = rows.filter(ints(rows, _HASH) <= ints(lowest, _HASH)[-1])
+        values = {each.field: each.ordered(rows) for each in columns}
+        lowest = _lowest(lowest, pa.table(values | {_HASH: rows[_HASH], _COUNT: rows[_COUNT]}))
     return wrap([] if lowest is None else [(name, lowest)])
-
-
-def _with_values(hashes: Hashes, columns: Iterable[pa.Array]) -> Hashes:
-    return reduce(lambda so_far, more: mix(so_far ^ hash_ids(more)), columns, hashes)
 
 
 def _bins_of(columns: Mapping[str, Sequence[Steered]], candidates: Records) -> Iterator[tuple[str, list[Bins]]]:
@@ -243,9 +243,8 @@ def _ordered_bits(reals: Floats) -> Ints:
 def _lowest(earlier: pa.Table | None, rows: pa.Table) -> pa.Table:
     """The distinct rows of lowest hash, in its order, with their counts. A few repeated rows would else fill it."""
     if earlier is not None:
-        if len(earlier) == _SAMPLED_ROWS:
-            rows = rows.take(np.flatnonzero(ints(rows, _HASH) <= ints(earlier, _HASH)[-1]))
         rows = pa.concat_tables([earlier, rows])
-    _, first, place = np.unique(ints(rows, _HASH), return_index=True, return_inverse=True)
-    counts = sum_by(place, ints(rows, _COUNT), len(first))[:_SAMPLED_ROWS]
-    return rows.take(first[:_SAMPLED_ROWS]).set_column(rows.num_columns - 1, _COUNT, pa.array(counts))
+    order = np.argsort(ints(rows, _HASH), kind="stable")  # which is quick, as the earlier rows are in order
+    starts = run_starts(ints(rows, _HASH)[order])
+    counts = np.add.reduceat(ints(rows, _COUNT)[order], starts)[:_SAMPLED_ROWS]
+    return with_columns(rows.take(order[starts[:_SAMPLED_ROWS]]), **{_COUNT: counts})

@@ -41,7 +41,7 @@ def subset_in_process(
         read[name] = table
 
     raw = {name: LocalStream([[table]], table.schema) for name, table in read.items() if graph.keys_of(name)}
-    bins = find_bins(engine, graph, raw, steered, row_counts)
+    bins = find_bins(engine, graph, raw, steered)
     streams = {name: coded(rows, graph.keys_of(name), bins.get(name, ())) for name, rows in raw.items()}
     given_ids = {entity: pa.array(each.include) for entity, each in schema.entities.items() if each.include}
     included = {entity: hash_key(pa.table({"id": _as_integers(ids)}), ["id"])[0] for entity, ids in given_ids.items()}

@@ -21,6 +21,7 @@ from jdmspark.core.transport.spill import chunks
 
 SEGMENTS = schema_of(partition=INT, file=INT, offset=INT, size=INT)
 
+_MAPPED_BYTES = 2 << 20  # so a kernel that holds 96 MB of records has under fifty files open; macOS allows 256
 _SPLIT_BYTES = (
     48 << 20
 )  # of records at a time: each partition gets a segment of them, and small ones cost as large ones
@@ -51,14 +52,22 @@ def write_segments(folder: bytes, tables: Iterable[tuple[int, pa.Table]]) -> Rec
     yield table_of(**dict(zip(SEGMENTS.names, np.array(segments, np.int64).reshape(-1, len(SEGMENTS)).T.copy())))
 
 
-def read_segments(folder: bytes, segments: pa.Table) -> Records:
-    """The records of some `SEGMENTS`."""
+def read_segments(folder: bytes, segments: pa.Table, *, may_map: bool = True) -> Records:
+    """The records of some `SEGMENTS`.
+
+    A large one is mapped, which saves a copy, and holds a file descriptor for as long as its records live. Each is
+    mapped by itself, so that a worker's memory does not count all that it has read.
+    """
     for name, offset, size in zip(*(segments[each].to_pylist() for each in ("file", "offset", "size"))):
         with _path(folder, name).open("rb") as file:
-            # Mapped, which saves a copy; and each by itself, so that a worker's memory does not count all that it read.
-            skipped = offset % mmap.ALLOCATIONGRANULARITY
-            data = mmap.mmap(file.fileno(), skipped + size, access=mmap.ACCESS_READ, offset=offset - skipped)
-        yield pa.ipc.open_stream(pa.py_buffer(data)[skipped:]).read_all()
+            if may_map and size >= _MAPPED_BYTES:
+                skipped = offset % mmap.ALLOCATIONGRANULARITY
+                pages = mmap.mmap(file.fileno(), skipped + size, access=mmap.ACCESS_READ, offset=offset - skipped)
+                data = pa.py_buffer(pages)[skipped:]
+            else:
+                file.seek(offset)
+                data = pa.py_buffer(file.read(size))
+        yield pa.ipc.open_stream(data).read_all()
 
 
 def _path(folder: bytes, name: int) -> Path:

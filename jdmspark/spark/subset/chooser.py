@@ -81,7 +81,7 @@ class Chooser(Scratch):
         self._id_readers = {name: replace(self._readers[name], direct=read) for name, read in (ids or {}).items()}
         steered = {name: reader.steerable() for name, reader in self._readers.items()}
         with_values = {name: self._readers[name].read(columns) for name, columns in steered.items() if columns}
-        bins = find_bins(self._engine, graph, with_values, steered, row_counts)
+        bins = find_bins(self._engine, graph, with_values, steered)
         given = {entity: each.include for entity, each in schema.entities.items() if each.include}
         included = {entity: self._formats[entity].hashes_of(spark, ids) for entity, ids in given.items()}
         self._tables = Tables(sharding, row_counts, bins, included, distinct)

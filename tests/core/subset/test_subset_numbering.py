@@ -79,12 +79,12 @@ def test_bins_do_not_depend_on_how_often_rows_repeat_or_on_their_partitions():
     amounts = np.sort(table["amount"].to_numpy())
     for parts in [[table]], [[table[:9]], [], [table[9:5000], table[5000:]]]:
         rows = {"sales": LocalStream(parts, table.schema)}
-        stars, amount = find_bins(LocalEngine(), graph, rows, steered, {"sales": len(table)})["sales"]
+        stars, amount = find_bins(LocalEngine(), graph, rows, steered)["sales"]
         assert stars.values == [1, 2, 3]
         assert amount.cuts[[4, -1]].tolist() == amounts[[200_000, 398_800]].tolist()
 
 
-def test_a_large_tables_bins_do_not_depend_on_its_order_or_on_how_its_text_is_stored(monkeypatch):
+def test_bins_do_not_depend_on_the_order_of_the_rows_or_on_how_their_text_is_stored(monkeypatch):
     monkeypatch.setattr(columns, "_SAMPLED_ROWS", 2000)
     rng, size = np.random.default_rng(0), 60_000
     kinds = rng.choice(np.array(["cash", "card", None]), size).tolist()
@@ -96,7 +96,7 @@ def test_a_large_tables_bins_do_not_depend_on_its_order_or_on_how_its_text_is_st
 
     def bins(table):
         rows = {"sales": LocalStream([[table[start : start + 7000] for start in range(0, size, 7000)]], table.schema)}
-        return find_bins(LocalEngine(), graph, rows, steered, {"sales": 10**9})["sales"]
+        return find_bins(LocalEngine(), graph, rows, steered)["sales"]
 
     amount, kind = bins(table)
     assert amount.cuts[:9] / size == pytest.approx(np.arange(1, 10) / 10, abs=0.03)
