@@ -12,20 +12,35 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from jdmspark.core.arrays import Ints, Mask, offsets, run_at, stable_order
+from jdmspark.core.arrays import Ints, Mask, offsets, run_at, stable_order, sum_by
 from jdmspark.core.cells import Cells
+from jdmspark.core.count.ids import encode, encode_endpoints, hash_of
+from jdmspark.core.count.kernels import node_table
 from jdmspark.core.d2k.numbering import Numbering
 from jdmspark.core.joins import Lookup
 from jdmspark.core.matching import Matching, match
 from jdmspark.core.pins.build import renumbered
 from jdmspark.core.profile import DegreeProfile
-from jdmspark.core.records import EDGES, Records, column, ints, with_columns
+from jdmspark.core.records import (
+    EDGES,
+    INT,
+    Records,
+    column,
+    int_columns,
+    ints,
+    schema_of,
+    table_of,
+    whole,
+    with_columns,
+)
 from jdmspark.core.streams import Engine, Stream
+from jdmspark.core.transport.spill import GROUP_BYTES, SpillFile, chunks, groups
 from jdmspark.core.xxhash import xxhash64
 
 # Stands for a degree of a real node that was not chosen: for its in-degree if it is on the receiving side of a
 # two-sided graph, and otherwise for its out-degree. Its other degree is taken as 0.
 NOT_CHOSEN = -1
+_DCM_CELLS = schema_of(out_degree=INT, in_degree=INT, count=INT)
 _STEPS = 1 << 40  # in which a hash is read as a fraction
 _SPARE_NODES = 100  # a draw that expects twice the lacking nodes and so many more falls short with a chance under e^-50
 
@@ -66,19 +81,28 @@ def match_chosen(chosen: Cells, source: Cells, target: Cells, *, bipartite: bool
     return replace(matching, source=Cells(out_degree, in_degree, count)), float(spare_share.max())
 
 
+def degrees_in(engine: Engine, edges: Stream, *, bipartite: bool) -> tuple[Stream, Cells]:
+    """The nodes of some distinct edges as (id, out_degree, in_degree), persisted; and their DCM."""
+    schema = schema_of(id=edges.schema.field("src").type, out_degree=INT, in_degree=INT)
+    parts = engine.partition_by(edges.map(_partial_degrees, schema), "id")
+    nodes = engine.persist(parts.map(partial(_summed_degrees, bipartite, schema), schema))
+    cells = nodes.map(lambda records: map(_dcm_cells, records), _DCM_CELLS).collect()
+    return nodes, Cells.of(*int_columns(cells, *_DCM_CELLS.names))
+
+
 def candidates(
-    engine: Engine, everyone: Stream, chosen: Stream, among_chosen: DegreeProfile, spare_share: float, seed: int
+    engine: Engine, everyone: Stream, chosen: Stream, count: int, spare_share: float, seed: int, *, bipartite: bool
 ) -> Stream:
     """The chosen nodes with their degrees among themselves, and that share of the others as `NOT_CHOSEN`.
 
-    Both streams have (id, out_degree, in_degree): `everyone` in the source, and `chosen` in the graph `among_chosen`.
-    The result has the former degrees too, as `source_out` and `source_in`.
+    Both streams have (id, out_degree, in_degree): `everyone` in the source, and the `count` that are `chosen` among
+    themselves. The result has the former degrees too, as `source_out` and `source_in`.
     """
     sides = []
-    for receives in (False, True) if among_chosen.bipartite else (False,):  # with two sides, an id may be two nodes
-        is_on_side = partial(_is_on_side, receives if among_chosen.bipartite else None)
+    for receives in (False, True) if bipartite else (False,):  # with two sides, an id may be two nodes
+        is_on_side = partial(_is_on_side, receives if bipartite else None)
         nodes = everyone.where(is_on_side).renamed(id="id", source_out="out_degree", source_in="in_degree")
-        degrees = Lookup(engine, chosen.where(is_on_side), "id", among_chosen.nodes)
+        degrees = Lookup(engine, chosen.where(is_on_side), "id", count)
         nodes = degrees.join(nodes, "id", missing=NOT_CHOSEN, out_degree="out_degree", in_degree="in_degree")
         sides.append(nodes.map(partial(_chosen_or_spare, receives, spare_share, seed), nodes.schema))
     return engine.union(*sides).select("id", "out_degree", "in_degree", "source_out", "source_in")
@@ -91,6 +115,26 @@ def pins_between(engine: Engine, edges: Stream, nodes: Stream, target: DegreePro
         edges = Lookup(engine, able, "source_id", target.nodes).join(edges, end, None, **{f"sample_{end}": "id"})
     to_indices = partial(renumbered, Numbering(target.dcm_cells, seed).indices)
     return edges.renamed(src="sample_src", dst="sample_dst").map(to_indices, EDGES)
+
+
+def _partial_degrees(edges: Records) -> Records:
+    for table in chunks(edges, GROUP_BYTES):
+        src, dst, ids = encode_endpoints(table)
+        out_degree, in_degree = (np.bincount(end, minlength=len(ids)) for end in (src, dst))
+        yield table_of(id=ids, out_degree=out_degree, in_degree=in_degree)
+
+
+def _summed_degrees(bipartite: bool, schema: pa.Schema, parts: Records) -> Records:
+    for group in groups(parts, hash_of("id")):
+        table = whole(group, schema) if isinstance(group, SpillFile) else group  # even a hub has few parts
+        codes, ids = encode(column(table, "id"))
+        degrees = (sum_by(codes.astype(np.int64), ints(table, name), len(ids)) for name in ("out_degree", "in_degree"))
+        yield node_table(ids, *degrees, bipartite=bipartite)
+
+
+def _dcm_cells(nodes: pa.Table) -> pa.Table:
+    dcm = Cells.of(*int_columns(nodes, "out_degree", "in_degree"))
+    return table_of(out_degree=dcm.row, in_degree=dcm.column, count=dcm.count)
 
 
 def _is_positive(name: str, records: pa.Table) -> Mask:

@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from jdmspark.core.arrays import Mask
-from jdmspark.core.chosen import candidates, match_chosen, pins_between
+from jdmspark.core.chosen import candidates, degrees_in, match_chosen, pins_between
 from jdmspark.core.count.ids import hash_pairs
 from jdmspark.core.count.kernels import simple_rows, without_repeats
 from jdmspark.core.profile import DegreeProfile
@@ -21,8 +21,8 @@ from jdmspark.core.source_ids import nodes_with_source_ids
 from jdmspark.core.streams import Stream
 from jdmspark.core.subset.schema import Key, Schema, TableKeys
 from jdmspark.core.transport.spill import groups
-from jdmspark.spark.counting import CountedEdges, Profiler
-from jdmspark.spark.edges import Edges, Rows
+from jdmspark.spark.counting import CountedEdges
+from jdmspark.spark.edges import Rows
 from jdmspark.spark.engine import SparkEngine
 from jdmspark.spark.failures import explained
 from jdmspark.spark.ids import encode_ids
@@ -53,13 +53,10 @@ def choose_real_nodes(
         with Scratch(scratch.folder) as meanwhile:
             kept = _chosen_edges(counted, rows, max(1, source.nodes / target.nodes), seed, meanwhile)
             kept = engine.persist(engine.partition_by(kept, "src").map(_distinct_edges, kept.schema))
-        edges = Edges(kept.to_frame(), counted.edges.id_type, target.edges, bipartite, direct=kept)
-        chosen = Profiler(edges, scratch=scratch).count()
-
-        dcms = chosen.profile.dcm_cells, source.dcm_cells, target.dcm_cells
-        matching, spare = match_chosen(*dcms, bipartite=bipartite)
+        chosen, dcm = degrees_in(engine, kept, bipartite=bipartite)
+        matching, spare = match_chosen(dcm, source.dcm_cells, target.dcm_cells, bipartite=bipartite)
         by_node = SparkEngine(spark, partitions_for(spark, 2 * counted.edges.weight * source.nodes), scratch)
-        drawn = candidates(by_node, counted.nodes(), chosen.nodes(), chosen.profile, spare, seed)
+        drawn = candidates(by_node, counted.nodes(), chosen, dcm.total, spare, seed, bipartite=bipartite)
         nodes = by_node.persist(nodes_with_source_ids(by_node, drawn, target, matching, seed))
         same_degrees = nodes.where(_has_real_degrees).count()
         pins = pins_between(engine, kept, nodes, target, seed)

@@ -11,7 +11,7 @@ from jdmspark.errors import InputError, UnreadableError
 from jdmspark.spark.counting import count_mutual_edges
 from jdmspark.spark.edges import Edges, Rows
 from jdmspark.spark.failures import explained
-from jdmspark.spark.recount import graph_differences, row_differences
+from jdmspark.spark.recount import graph_differences, recounted, row_differences
 from jdmspark.storage.manifest import Manifest
 from jdmspark.storage.places import Place
 from jdmspark.storage.read.columnar import read_columnar
@@ -53,10 +53,11 @@ class StoredSample:
         try:
             if not {"id", "out_degree", "in_degree", *self._extra_columns} <= set(self.nodes.columns):
                 return [f"nodes/ has the columns {', '.join(self.nodes.columns)}"]
-            found = graph_differences(self.edges, self.nodes, target)
+            counted = recounted(self.edges, target)
+            found = graph_differences(counted, self.nodes, target)
             if self._row_facts:
                 found += row_differences(
-                    self._read_rows(all_columns=False), self._row_facts, self.edges, self.nodes, target
+                    self._read_rows(all_columns=False), self._row_facts, counted, self.nodes, target
                 )
         except UnreadableError as error:
             return [error.cause]

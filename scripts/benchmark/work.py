@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 import sys
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -105,12 +106,14 @@ class Work:
         _require_same(plain / "target", kept / "target")
 
     def options(self) -> None:
+        """The median of three, taken in turns."""
+        turns: dict[Path, list[Run]] = defaultdict(list)
         with self._table(graphs.communities(self._rows(10**8))) as table:
-            made = [
-                self._command("sample", table, "--k", 10, *flags, name=f"{name} 100M")
-                for name, flags in OPTIONS.items()
-            ]
-        _require_same(*(each / "target" for each in made), matrices=["dcm"])
+            for name, flags in 3 * list(OPTIONS.items()):
+                out = self._command("sample", table, "--k", 10, *flags, "--overwrite", name=f"{name} 100M")
+                turns[out].append(self.runs[out.name])
+        self.runs |= {out.name: median(runs) for out, runs in turns.items()}
+        _require_same(*(each / "target" for each in turns), matrices=["dcm"])
 
     def clustering(self) -> None:
         with self._table(graphs.communities(self._rows(2 * 10**7))) as table:

@@ -68,6 +68,7 @@ def test_save_writes_the_commands_folder(spark, cli, text, saved, tmp_path):
         ),
         (lambda rows: [*rows, (0, "x", "y", False)], "1 pairs of rows/ are no edge"),
         (lambda rows: [*rows, (0, None, "y", False)], "1 pairs of rows/ are no edge"),
+        (lambda rows: [(row[0], row[2], row[1], row[3]) for row in rows], "but not the same"),
         (lambda rows: [(*row[:3], True) for row in rows], "edges as real"),
     ],
 )

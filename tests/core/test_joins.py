@@ -10,6 +10,7 @@ import pytest
 from jdmspark.core import joins, source_ids
 from jdmspark.core.cells import Cells
 from jdmspark.core.count.checks import count_marks
+from jdmspark.core.count.ids import hash_pairs
 from jdmspark.core.matching import match
 from jdmspark.core.records import BINARY, INT, table_of
 from jdmspark.core.streams import LocalEngine, LocalStream
@@ -64,12 +65,12 @@ def test_each_sample_node_gets_the_real_node_of_its_rank(limit, monkeypatch):
     assert found["real_out"] == [out_degree[each] for each in found["source_id"]]
 
 
-@pytest.mark.parametrize("unordered", [False, True])
-def test_marks_are_united_by_pair(unordered):
+def test_marks_are_united_by_pair():
     rng, united = np.random.default_rng(0), {}
     src, dst, mark = rng.integers(30, size=900), rng.integers(30, size=900), 1 << rng.integers(4, size=900)
-    for *pair, each in zip(src.tolist(), dst.tolist(), mark.tolist()):
-        pair = tuple(sorted(pair) if unordered else pair)
+    for pair, each in zip(zip(src.tolist(), dst.tolist()), mark.tolist()):
         united[pair] = united.get(pair, 0) | each
-    pairs = stream(src_id=src, dst_id=dst, mark=mark)
-    assert count_marks(LocalEngine(3), pairs, unordered=unordered) == Counter(united.values())
+    counts, checksums = count_marks(LocalEngine(3), stream(src=src, dst=dst, mark=mark))
+    assert counts == Counter(united.values())
+    src, dst = zip(*(pair for pair, marks in united.items() if marks == 3))
+    assert checksums[3] % 2**64 == int(hash_pairs(table_of(src=src, dst=dst)).sum())

@@ -136,6 +136,16 @@ def split_matrices(cells: Records) -> tuple[Cells, Cells]:
     return Cells.add(map(jdm_part, cells)), Cells.add(dcm_parts)
 
 
+def node_table(ids: pa.Array, out_degree: Ints, in_degree: Ints, *, bipartite: bool) -> pa.Table:
+    """With two sides, an id that both sends and receives is two nodes. That does not change the JDM."""
+    if not bipartite:
+        return table_of(id=ids, out_degree=out_degree, in_degree=in_degree)
+    receives, node = np.nonzero([out_degree, in_degree])
+    return table_of(
+        id=ids.take(node), out_degree=out_degree[node] * (1 - receives), in_degree=in_degree[node] * receives
+    )
+
+
 def node_checksum(ids: pa.Array, out_degree: Ints, in_degree: Ints) -> int:
     """A sum over nodes, in any order, that changes when any id or degree does."""
     hashes = mix(hash_ids(ids), Salt.CHECKSUM_ID)
@@ -193,12 +203,7 @@ class _Nodes:
         yield table_of(tagged_out=2 * dcm.row + 1, in_degree=dcm.column, count=dcm.count)
 
     def as_table(self, bipartite: bool) -> pa.Table:
-        """With two sides, an id that both sends and receives is two nodes. That does not change the JDM."""
-        if not bipartite:
-            return table_of(id=self.ids, out_degree=self.out_degree, in_degree=self.in_degree)
-        receives, node = np.nonzero([self.out_degree, self.in_degree])
-        out_degree, in_degree = self.out_degree[node] * (1 - receives), self.in_degree[node] * receives
-        return table_of(id=self.ids.take(node), out_degree=out_degree, in_degree=in_degree)
+        return node_table(self.ids, self.out_degree, self.in_degree, bipartite=bipartite)
 
 
 def _histogram(hub: SpillFile) -> pa.Table:
