@@ -11,7 +11,6 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -196,9 +195,8 @@ def _batches(graph: KeyGraph, numbers: NodeNumbers, records: Records) -> Iterato
             others: Ints = arrays["others"].view(numbers.dtype).reshape(rows, -1)
             columns = [each[:1].copy() if each.min() == each.max() else each for each in codes.T.copy()]
             if others.shape[1] == 1 and all(len(each) == 1 for each in columns):  # a sort is quicker than an argsort
-                yield _batch_of_links(
-                    graph, numbers, kind, shard, np.sort(slots << _NUMBER_BITS | others[:, 0]), columns
-                )
+                links = np.sort(slots << _NUMBER_BITS | others[:, 0])
+                yield _batch_of_links(graph, numbers, kind, shard, links, columns)
                 continue
             order = stable_order(slots)
             yield RowBatch(
@@ -221,10 +219,9 @@ def _distinct_batches(graph: KeyGraph, numbers: NodeNumbers, records: Records) -
         for (kind, shard), file in files.items():
             for group in groups(file, hash_of("link")):
                 # A spill file holds one link, very many times.
-                tables = list(islice(group, 1)) if isinstance(group, SpillFile) else [group]
-                for links in (np.sort(ints(table, "link")) for table in tables):
-                    no_nulls = [np.zeros(1, np.uint8)]
-                    yield _batch_of_links(graph, numbers, kind, shard, links.take(run_starts(links)), no_nulls)
+                links = np.sort(ints(next(iter(group)) if isinstance(group, SpillFile) else group, "link"))
+                no_nulls = [np.zeros(1, np.uint8)]
+                yield _batch_of_links(graph, numbers, kind, shard, links.take(run_starts(links)), no_nulls)
 
 
 def _batch_of_links(

@@ -36,9 +36,8 @@ _MOVING = 0.45, 0.04  # in the search, and at the end; see `Pace`
 _INERTIA = 2.0, 4.0  # likewise; with less, nodes of nearly equal score trade places for ever
 _COLD = 0.8  # the part of the cooling after which the heat is 0
 
-_HURRIED_ROUNDS = (
-    4 * TURNS
-)  # each shard decides four times, which brings nineteen in twenty of the rows that can be had
+# Each shard decides four times. On a graph in communities that brings nineteen in twenty of the rows that can be had.
+_HURRIED_ROUNDS = 4 * TURNS
 _HURRIED_GROWTH = 10  # times its rows, that a table is asked for at once
 
 _TREND_ROUNDS = 3  # over which a table's growth is taken, to tell whether it will get near its aim
