@@ -78,10 +78,8 @@ def _chosen_edges(counted: CountedEdges, rows: Rows, k: float, seed: int, scratc
             return SparkStream.of(chooser.choose_roughly(k).keep("edges", table).select("src", "dst"))
 
     # Integer ids alone need no JVM. The index drops repeats as it sorts the rows, unless they would swamp its shards.
-    without_loops, repeats = (
-        partial(simple_rows, keep_self_loops=edges.bipartite),
-        counted.profile.dropped.repeated_edges,
-    )
+    without_loops = partial(simple_rows, keep_self_loops=edges.bipartite)
+    repeats = counted.profile.dropped.repeated_edges
     to_index, to_filter = (each.map(without_loops, EDGES) for each in (counted.unchecked_rows(), counted.rows()))
     if repeats > counted.profile.edges:
         engine = SparkEngine(spark, counted.engine.partitions, scratch)

@@ -32,11 +32,12 @@ def count_marks(engine: Engine, pairs: Stream) -> tuple[dict[int, int], dict[int
     `pairs` has (src, dst, mark), where a mark is of four bits. They are told apart by 92 bits of hash.
     """
     found = engine.partition_by(pairs.map(_hashed, _HASHED), _partition_key).map(_mark_counts, _MARK_COUNTS).collect()
-    marks, counts, checksums = int_columns(found, "marks", "count", "checksum")
-    counts_by_marks, checksums_by_marks = (
-        dict(zip(*(each.tolist() for each in totals(marks, values)))) for values in (counts, checksums)
-    )
-    return counts_by_marks, checksums_by_marks
+
+    def by_marks(name: str) -> dict[int, int]:
+        marks, sums = totals(ints(found, "marks"), ints(found, name))
+        return dict(zip(marks.tolist(), sums.tolist()))
+
+    return by_marks("count"), by_marks("checksum")
 
 
 def _hashed(pairs: Records) -> Records:

@@ -22,9 +22,8 @@ from jdmspark.core.transport.spill import chunks
 SEGMENTS = schema_of(partition=INT, file=INT, offset=INT, size=INT)
 
 _MAPPED_BYTES = 2 << 20  # so a kernel that holds 96 MB of records has under fifty files open; macOS allows 256
-_SPLIT_BYTES = (
-    48 << 20
-)  # of records at a time: each partition gets a segment of them, and small ones cost as large ones
+# Of records at a time. Each partition gets a segment of them, and a small one costs nearly as much as a large one.
+_SPLIT_BYTES = 48 << 20
 
 
 def split(records: Records, key: PartitionKey, partitions: int) -> Iterator[tuple[int, pa.Table]]:
