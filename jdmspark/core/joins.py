@@ -121,7 +121,7 @@ class _HashJoin:
         found = np.flatnonzero((seen == hashes) & (place < len(row_of)))
         rows = row_of.take(place.take(found))
         # An integer's hash is its own. Two texts may share one, though hardly ever.
-        if values.type != INT and pc.not_equal(self._keys.take(rows), values.take(found)).true_count:
+        if values.type != INT and not self._keys.take(rows).equals(values.take(found)):
             row = pc.index_in(values, self._keys)
             return np.flatnonzero(row.is_valid()), row.drop_null().to_numpy()
         return found, rows

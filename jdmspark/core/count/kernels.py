@@ -41,8 +41,8 @@ def simple_rows(rows: Records, counters: Counters | None = None, *, keep_self_lo
         edges = table.drop_null() if table["src"].null_count or table["dst"].null_count else table
         counters.null_endpoints += len(table) - len(edges)
         is_edge = None if keep_self_loops else pc.not_equal(column(edges, "src"), column(edges, "dst"))
-        if is_edge is not None and is_edge.false_count:
-            counters.self_loops += is_edge.false_count
+        if is_edge is not None and (loops := len(edges) - (pc.sum(is_edge).as_py() or 0)):
+            counters.self_loops += loops
             edges = edges.filter(is_edge)
         if len(edges):
             yield edges
