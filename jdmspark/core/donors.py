@@ -184,8 +184,7 @@ def _distinct_pairs(rows: Records) -> pa.Table | None:
         order = stable_order(pair)
         starts = run_starts(pair[order])
         sums = {name: np.add.reduceat(ints(table, name)[order], starts) for name in ("rows", "stored")}
-        pairs = with_columns(table.select(["sender", "receiver", "queue"]).take(order[starts]), **sums)
-        pairs = pairs.select(table.column_names)
+        pairs = with_columns(table.take(order[starts]), **sums)
     return pairs
 
 
