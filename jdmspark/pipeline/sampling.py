@@ -33,7 +33,7 @@ def sample(run: Run, source: Source, options: SampleOptions, gates: Gates, outpu
     source.open(work_bytes, output)
     needs_scratch = options.keep_columns or "clustering" in options.preserved
     folder = run.scratch_folder(lazy=output is None) if needs_scratch else None  # a bad one shows before any long work
-    scratch = _scratch(run, folder) if options.keep_columns else None
+    scratch = _scratch(run, folder, output) if options.keep_columns else None
     profile, counted = source.count(options.preserved, scratch=scratch)
     with run.stage("rescale"):
         options.require_no_growth(float(options.size.factor(profile)))
@@ -44,7 +44,7 @@ def sample(run: Run, source: Source, options: SampleOptions, gates: Gates, outpu
     from jdmspark.spark.stages import Builder
     from jdmspark.storage.write.stored import with_new_endpoints
 
-    scratch = scratch or _scratch(run, folder)
+    scratch = scratch or _scratch(run, folder, output)
     builder = Builder(spark, scratch, profile, rescaled.target, options.seed, options.preserved)
     if counted and options.real:
         with run.stage("choose"):
@@ -78,11 +78,11 @@ def sample(run: Run, source: Source, options: SampleOptions, gates: Gates, outpu
     return result.published(run, output)
 
 
-def _scratch(run: Run, folder: ScratchFolder | None) -> Scratch:
-    """One that lasts as long as the run."""
+def _scratch(run: Run, folder: ScratchFolder | None, output: Publication | None) -> Scratch:
+    """One that lasts as long as the run. Without an `output`, the sample's DataFrames are used after that."""
     from jdmspark.spark.scratch import Scratch
 
-    return run.enter_context(Scratch(folder))
+    return run.enter_context(Scratch(folder, is_outlived=output is None))
 
 
 def _work_bytes(source: Source, size: Size) -> float:

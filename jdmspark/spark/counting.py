@@ -23,8 +23,9 @@ from jdmspark.core.records import BINARY, INT, Counters, Records, schema_of
 from jdmspark.core.streams import Stream
 from jdmspark.errors import InputError
 from jdmspark.spark.edges import Edges
-from jdmspark.spark.engine import SparkEngine, cached
+from jdmspark.spark.engine import SparkEngine
 from jdmspark.spark.failures import explained
+from jdmspark.spark.one_machine import engine_for
 from jdmspark.spark.passes import add_checksum, as_rescan
 from jdmspark.spark.scratch import Scratch
 from jdmspark.spark.shuffle import partitions_for
@@ -58,7 +59,7 @@ class Profiler:
         else:
             count_both = partial(kernels.count_cells_and_nodes, bipartite=edges.bipartite)
             both = messages.map_with_counters(count_both, kernels.CELLS.append(messages.schema.field("id")))
-            kept = cached(both, self._scratch)
+            kept = engine_for(engine.spark, engine.partitions, self._scratch).cache(both)
             cells = kept.map(kernels.only_cells, kernels.CELLS)
         cells = engine.partition_by(cells, "tagged_out", -(-engine.partitions // _MERGED_PARTITIONS))
         records, counters = cells.map_with_counters(kernels.merge_cells, kernels.CELLS).collect_with_counters()

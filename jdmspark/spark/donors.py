@@ -20,7 +20,8 @@ from jdmspark.core.records import INT, column, int_columns, ints, schema_of, tab
 from jdmspark.core.streams import Stream, with_constants
 from jdmspark.spark.counting import CountedEdges
 from jdmspark.spark.edges import Edges, Rows
-from jdmspark.spark.engine import SparkEngine, cached, small
+from jdmspark.spark.engine import small
+from jdmspark.spark.one_machine import engine_for
 from jdmspark.spark.scratch import Scratch
 from jdmspark.spark.shuffle import partitions_for
 from jdmspark.spark.streams import SparkStream, frame_of
@@ -54,7 +55,8 @@ class Donors:
         pool, pairs = _rows_of(wanted_rows.needed_senders(senders), target.nodes, rows, counted, scratch)
         pool_rows = min(real_edges, profile.edges) * (profile.edges + profile.dropped.repeated_edges) // profile.edges
 
-        engine = SparkEngine(spark, partitions_for(spark, _DONOR_WEIGHT * source.weight * (pool_rows + target.edges)))
+        load = _DONOR_WEIGHT * source.weight * (pool_rows + target.edges)
+        engine = engine_for(spark, partitions_for(spark, load), scratch)
         by_id = Lookup(engine, nodes.select("id", "source_id", "donor_node"), "id", target.nodes)
         wanted = wanted_rows.wanted_edges(edges, by_id, real_ids=real_ids, is_mirrored=source.is_mirrored)
         if real_ids and profile.dropped.self_loops:
@@ -63,7 +65,7 @@ class Donors:
         found = find_donors(engine, pairs, wanted, _hubs(counted, target), queuing)
         if pool is None:
             found = found.select("src", "dst", "real", "rows", "uses")
-        return Donors(cached(found, scratch), pool, pool_rows)
+        return Donors(engine.cache(found), pool, pool_rows)
 
 
 def _with_donor_nodes(nodes: Stream, counted: CountedEdges, seed: int, scratch: Scratch) -> tuple[Stream, int]:

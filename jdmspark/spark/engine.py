@@ -33,7 +33,7 @@ class SparkEngine(Engine):
         return SparkStream.of(self.spark.range(0, count, 1, partitions).toDF(name), is_one_partition=partitions == 1)
 
     def partition_by(self, stream: Any, key: PartitionKey, partitions: int | None = None) -> SparkStream:
-        partitions = partitions or self.partitions
+        stream, partitions = stream.on_spark(), partitions or self.partitions
         if partitions > 1 or not stream.is_one_partition:
             blocks = Blocks(stream.schema, key, partition_labels(partitions))
             stream = replace(
@@ -46,6 +46,7 @@ class SparkEngine(Engine):
         self, kernel: Callable[..., Records], schema: pa.Schema, *streams: Any, key: PartitionKey | None
     ) -> SparkStream:
         # All sides go through one shuffle, as the union of their blocks.
+        streams = tuple(stream.on_spark() for stream in streams)
         sides = [Blocks(stream.schema, key, partition_labels(self.partitions)) for stream in streams]
         frames = [streams[side].to_blocks(blocks).withColumn("side", F.lit(side)) for side, blocks in enumerate(sides)]
         read = partial(tasks.read_sides, kernel, sides, partial(require_checksum, _checksum_of(streams)))
@@ -55,8 +56,8 @@ class SparkEngine(Engine):
     def union(self, *streams: Any) -> SparkStream:
         if len(streams) == 1:
             return cast(SparkStream, streams[0])
-        first, *rest = streams
-        checksum, more = _checksum_of(streams), [*first.more, *rest]
+        first, *rest = (stream.on_spark() for stream in streams)
+        checksum, more = _checksum_of([first, *rest]), [*first.more, *rest]
         return SparkStream(first.frame, first.read, first.schema, checksum=checksum, more=more)
 
     def only_partitions(self, persisted: Any, numbers: Sequence[int]) -> SparkStream:
@@ -66,9 +67,14 @@ class SparkEngine(Engine):
         return replace(stream, frame=self.scratch.only_partitions(stream.frame, numbers, self.partitions))
 
     def persist(self, stream: Any) -> SparkStream:
-        packed: SparkStream = stream.packed()
+        packed: SparkStream = stream.on_spark().packed()
         partitions = 1 if packed.is_one_partition else self.partitions
         return replace(packed, frame=self.scratch.checkpoint(packed.frame, partitions))
+
+    def cache(self, stream: Any) -> SparkStream:
+        """A stream that is computed once, by its first use at the latest. Unlike `persist`, it may lose its partitions."""
+        packed: SparkStream = stream.on_spark().packed()
+        return replace(packed, frame=self.scratch.persist(packed.frame), is_one_partition=False)
 
     def unpersist(self, *streams: Any) -> None:
         for stream in streams:
@@ -90,12 +96,6 @@ class SparkEngine(Engine):
         header = pickles.map(partial(tasks.in_slot, tasks.VALUE_SLOT), tasks.PICKLES).collect()
         ((schemas, value),) = tasks.unpickled(tasks.VALUE_SLOT, [header])
         return [pickles.map(partial(tasks.unpickled, slot), schema) for slot, schema in enumerate(schemas)], value
-
-
-def cached(stream: Any, scratch: Scratch) -> SparkStream:
-    """A stream that is computed once, at its first use. Unlike `persist`, this may lose its partitions."""
-    packed: SparkStream = stream.packed()
-    return replace(packed, frame=scratch.persist(packed.frame), is_one_partition=False)
 
 
 def small(table: DataFrame, rows: int) -> DataFrame:

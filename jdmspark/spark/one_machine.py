@@ -12,7 +12,7 @@ import pickle
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -24,9 +24,9 @@ import pyarrow as pa
 from pyspark import cloudpickle
 from pyspark.sql import SparkSession
 
-from jdmspark.core.records import Kernel, Records, conformed, ints, whole
+from jdmspark.core.records import Counters, Kernel, Records, conformed, ints, whole, with_columns
 from jdmspark.core.streams import PartitionKey, Stream, work_items
-from jdmspark.core.transport.segments import SEGMENTS, read_segments, split, write_segments
+from jdmspark.core.transport.segments import SEGMENTS, Segments, split, write_segments
 from jdmspark.spark.engine import SparkEngine
 from jdmspark.spark.failures import explained
 from jdmspark.spark.scratch import Scratch
@@ -38,9 +38,9 @@ from jdmspark.spark.streams import SparkStream
 _TASK_PARTITIONS = 8  # a task takes so many in turn, since starting one costs a third of what scanning one does
 
 
-def short_lived_engine(spark: SparkSession, partitions: int, scratch: Scratch) -> SparkEngine:
-    """The quickest engine for streams that are not used once `scratch` is closed."""
-    if partitions > 1 and scratch.folder is None and not is_connect(spark):
+def engine_for(spark: SparkSession, partitions: int, scratch: Scratch) -> SparkEngine:
+    """The quickest engine whose streams last as `scratch` says."""
+    if partitions > 1 and not scratch.is_outlived and scratch.folder is None and not is_connect(spark):
         settings = spark.sparkContext.getConf()
         is_encrypted = str(settings.get("spark.io.encryption.enabled")).lower() == "true"  # these files would not be
         disks = os.environ.get("SPARK_LOCAL_DIRS") or settings.get("spark.local.dir") or ""  # they would fill only one
@@ -69,24 +69,17 @@ class _Folder:
 class FileStream(Stream):
     """Some partitions in files, and the chain of kernels to run on each."""
 
-    engine: SparkEngine
-    folder: _Folder
-    segments: pa.Table
+    engine: OneMachineEngine
+    folders: Sequence[_Folder]  # that it reads, and so keeps
     numbers: Sequence[int]  # of the partitions
     read: Callable[[int], Records]  # gives a partition's records, from its number
     schema: pa.Schema
-    is_stored: bool = True  # the files hold these very records
+    segments: Segments | None = None  # if the files hold these very records
 
     @staticmethod
-    def of(
-        engine: SparkEngine, folder: _Folder, segments: pa.Table, numbers: Sequence[int], schema: pa.Schema
-    ) -> FileStream:
-        path = folder.path
-
-        def read(number: int) -> Records:
-            return read_segments(path, segments.filter(ints(segments, "partition") == number))
-
-        return FileStream(engine, folder, segments, numbers, read, schema)
+    def of(engine: OneMachineEngine, folder: _Folder, segments: Segments, numbers: Sequence[int]) -> FileStream:
+        """The records as they were written."""
+        return FileStream(engine, [folder], numbers, segments.of_partitions, segments.schema, segments)
 
     def map(self, kernel: Kernel, schema: pa.Schema) -> FileStream:
         read = self.read  # a task cannot be sent `self`, which holds the session
@@ -94,48 +87,98 @@ class FileStream(Stream):
         def read_and_run(number: int) -> Records:
             return map(partial(conformed, schema), kernel(read(number)))
 
-        return replace(self, read=read_and_run, schema=schema, is_stored=False)
+        return replace(self, read=read_and_run, schema=schema, segments=None)
 
     def collect(self) -> pa.Table:
-        stored = self.stored()
-        wanted = stored.segments.filter(np.isin(ints(stored.segments, "partition"), self.numbers))
-        return whole(read_segments(stored.folder.path, wanted, may_map=False), self.schema)
+        stored = self.engine.persist(self)
+        return whole(replace(stored.segments.of_partitions(*self.numbers), may_map=False), self.schema)
 
-    def stored(self) -> FileStream:
-        """The same records in files of their own. This runs the kernels."""
-        if self.is_stored:
-            return self
-        folder, numbers, cores = _Folder(self.engine.scratch), self.numbers, parallelism(self.engine.spark)
+    def on_spark(self) -> SparkStream:
+        """The same records for Spark's own operators. A DataFrame keeps no folder, so the scratch now does."""
+        self.engine.scratch.callback(id, self.folders)
+        read = self.read
+        return self.in_tasks(lambda numbers: (table for number in numbers for table in read(number)), self.schema)
+
+    def in_tasks(self, work: Callable[[Iterable[int]], Records], schema: pa.Schema) -> SparkStream:
+        """What `work` gives in each of some tasks, which share out the partitions' numbers."""
+        spark, numbers = self.engine.spark, self.numbers
+        cores = parallelism(spark)
         tasks = max(1, min(len(numbers), cores * -(-len(numbers) // (cores * _TASK_PARTITIONS))))
-        # The kernels may hold megabytes, which reach the tasks sooner in a file than by a broadcast.
-        path, kernels = folder.path, folder.path + b"/kernels"
-        with explained():
-            Path(os.fsdecode(kernels)).write_bytes(cloudpickle.dumps(self.read))  # type: ignore[no-untyped-call]
 
         def run(items: Records) -> Records:
-            read = pickle.loads(Path(os.fsdecode(kernels)).read_bytes())
             # Neighbouring partitions are alike in size, so they are dealt round.
-            own = (number for task in work_items(items) for number in numbers[task::tasks])
-            return write_segments(path, ((number, table) for number in own for table in read(number)))
+            return work(number for task in work_items(items) for number in numbers[task::tasks])
 
-        segments = SparkStream.of(self.engine.spark.range(0, tasks, 1, tasks)).map(run, SEGMENTS).collect()
-        return FileStream.of(self.engine, folder, segments, numbers, self.schema)
+        return SparkStream.of(spark.range(0, tasks, 1, tasks)).map(run, schema)
 
 
 class OneMachineEngine(SparkEngine):
-    """A shuffle runs at once, and gives a `FileStream`. Only such a stream can be persisted, and none cogrouped."""
+    """A shuffle runs at once, and gives a `FileStream`."""
 
     def partition_by(self, stream: Any, key: PartitionKey, partitions: int | None = None) -> Any:
-        folder, count = _Folder(self.scratch), partitions or self.partitions
-        write = partial(write_segments, folder.path)
-        segments = stream.map(lambda records: write(split(records, key, count)), SEGMENTS).collect()
-        return FileStream.of(self, folder, segments, range(count), stream.schema)
+        count, folder = partitions or self.partitions, _Folder(self.scratch)
+        segments, _ = _write(stream, folder, lambda _, records: split(records, key, count))
+        return FileStream.of(self, folder, segments, range(count))
+
+    def cogroup(self, kernel: Callable[..., Records], schema: pa.Schema, *streams: Any, key: Any) -> Any:
+        sides = [self.partition_by(stream, key) for stream in streams]
+        reads, folders = [side.read for side in sides], [side.folders[0] for side in sides]
+
+        def read(number: int) -> Records:
+            return kernel(*(read_side(number) for read_side in reads))
+
+        return FileStream(self, folders, range(self.partitions), read, schema).map(iter, schema)
 
     def persist(self, stream: Any) -> Any:
-        return stream.stored()
+        return stream if isinstance(stream, FileStream) and stream.segments else self._stored(stream)[0]
+
+    def cache(self, stream: Any) -> SparkStream:
+        stored, counters = self._stored(stream)
+        if counters == Counters():
+            return stored.on_spark()
+        # As in Spark's cache, the counters go on with the records: here from a task that gives nothing else.
+        return self.union(stored, self.range(1).map_with_counters(partial(_only_counters, counters), stream.schema))
 
     def only_partitions(self, persisted: Any, numbers: Sequence[int]) -> Any:
         return replace(persisted, numbers=numbers)
 
     def unpersist(self, *streams: Any) -> None:
         """The files go when their streams do."""
+
+    def _stored(self, stream: SparkStream | FileStream) -> tuple[FileStream, Counters]:
+        """The same partitions in files of their own, and the counters of the tasks that wrote them."""
+        folder = _Folder(self.scratch)
+        segments, counters = _write(stream, folder, lambda number, records: ((number, each) for each in records))
+        if isinstance(stream, FileStream):
+            numbers = stream.numbers
+        else:  # each task had one partition, and wrote one file
+            files, partition = np.unique(ints(segments.table, "file"), return_inverse=True)
+            segments = replace(segments, table=with_columns(segments.table, partition=partition))
+            numbers = range(len(files))
+        return FileStream.of(self, folder, segments, numbers), counters
+
+
+def _write(
+    stream: SparkStream | FileStream, folder: _Folder, deal: Callable[[int, Records], Iterable[tuple[int, pa.Table]]]
+) -> tuple[Segments, Counters]:
+    """Run a stream's kernels, in one job. `deal` takes a partition with its number, and numbers the tables to write."""
+    path, kernels = folder.path, folder.path + b"/kernels"
+    if isinstance(stream, SparkStream):
+        written = stream.map(lambda records: write_segments(path, deal(0, records)), SEGMENTS)
+    else:
+        # The kernels may hold megabytes, which reach the tasks sooner in a file than by a broadcast.
+        with explained():
+            Path(os.fsdecode(kernels)).write_bytes(cloudpickle.dumps(stream.read))  # type: ignore[no-untyped-call]
+
+        def write(numbers: Iterable[int]) -> Records:
+            read = pickle.loads(Path(os.fsdecode(kernels)).read_bytes())
+            return write_segments(path, (each for number in numbers for each in deal(number, read(number))))
+
+        written = stream.in_tasks(write, SEGMENTS)
+    records, counters = written.collect_with_counters()
+    return Segments(path, whole(records, SEGMENTS), stream.schema), counters
+
+
+def _only_counters(sums: Counters, _: Records, counters: Counters) -> Records:
+    vars(counters).update(vars(sums))
+    return ()

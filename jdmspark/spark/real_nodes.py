@@ -23,9 +23,9 @@ from jdmspark.core.subset.schema import Key, Schema, TableKeys
 from jdmspark.core.transport.spill import groups
 from jdmspark.spark.counting import CountedEdges
 from jdmspark.spark.edges import Rows
-from jdmspark.spark.engine import SparkEngine
 from jdmspark.spark.failures import explained
 from jdmspark.spark.ids import encode_ids
+from jdmspark.spark.one_machine import engine_for
 from jdmspark.spark.scratch import Scratch
 from jdmspark.spark.shuffle import partitions_for
 from jdmspark.spark.streams import SparkStream
@@ -49,13 +49,13 @@ def choose_real_nodes(
     """
     source, spark, bipartite = counted.profile, counted.engine.spark, counted.edges.bipartite
     with explained():
-        engine = SparkEngine(spark, partitions_for(spark, counted.edges.weight * target.edges), scratch)
-        with Scratch(scratch.folder) as meanwhile:
+        engine = engine_for(spark, partitions_for(spark, counted.edges.weight * target.edges), scratch)
+        with Scratch(scratch.folder, is_outlived=scratch.is_outlived) as meanwhile:
             kept = _chosen_edges(counted, rows, max(1, source.nodes / target.nodes), seed, meanwhile)
             kept = engine.persist(engine.partition_by(kept, "src").map(_distinct_edges, kept.schema))
         chosen, dcm = degrees_in(engine, kept, bipartite=bipartite)
         matching, spare = match_chosen(dcm, source.dcm_cells, target.dcm_cells, bipartite=bipartite)
-        by_node = SparkEngine(spark, partitions_for(spark, 2 * counted.edges.weight * source.nodes), scratch)
+        by_node = engine_for(spark, partitions_for(spark, 2 * counted.edges.weight * source.nodes), scratch)
         drawn = candidates(by_node, counted.nodes(), chosen, dcm.total, spare, seed, bipartite=bipartite)
         nodes = by_node.persist(nodes_with_source_ids(by_node, drawn, target, matching, seed))
         same_degrees = nodes.where(_has_real_degrees).count()
@@ -82,7 +82,7 @@ def _chosen_edges(counted: CountedEdges, rows: Rows, k: float, seed: int, scratc
     repeats = counted.profile.dropped.repeated_edges
     to_index, to_filter = (each.map(without_loops, EDGES) for each in (counted.unchecked_rows(), counted.rows()))
     if repeats > counted.profile.edges:
-        engine = SparkEngine(spark, counted.engine.partitions, scratch)
+        engine = engine_for(spark, counted.engine.partitions, scratch)
         to_index = to_filter = engine.persist(engine.partition_by(to_filter, "src").map(_distinct_edges, EDGES))
     table = to_index.to_frame()
     known |= {"direct": {"edges": partial(_renamed, to_index)}, "distinct": repeats > 0}

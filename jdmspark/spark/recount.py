@@ -16,7 +16,7 @@ from jdmspark.core.streams import Stream
 from jdmspark.spark.construction import side_of_node
 from jdmspark.spark.counting import CountedEdges, Profiler
 from jdmspark.spark.edges import Edges, Rows
-from jdmspark.spark.one_machine import short_lived_engine
+from jdmspark.spark.one_machine import engine_for
 from jdmspark.spark.scratch import Scratch
 from jdmspark.spark.shuffle import partitions_for
 from jdmspark.spark.streams import SparkStream
@@ -67,8 +67,8 @@ def row_differences(
         return [f"rows/ has the columns {', '.join(table.columns)}"]
     id_column = "source_id" if facts["real_ids"] else "id"
     ids, spark = Edges(table, nodes.schema[id_column].dataType), table.sparkSession
-    with Scratch() as scratch:
-        engine = short_lived_engine(spark, partitions_for(spark, ids.weight * target.edges), scratch)
+    with Scratch(is_outlived=False) as scratch:
+        engine = engine_for(spark, partitions_for(spark, ids.weight * target.edges), scratch)
         pairs, by_name = _marked_rows(table, facts, ids), None
         for end, degree in ("src", "out_degree"), ("dst", "in_degree"):
             if by_name is None or target.bipartite:  # with two sides, a name may be that of two nodes

@@ -71,12 +71,12 @@ class Scratch(ExitStack):
     """Keeps tables for several uses: on the executors' disks until it is closed, or in `folder` if there is one.
 
     The DataFrames that it gives stay valid once it is closed. Spark then computes them again at need, or reads them
-    from the folder, which its owner removes.
+    from the folder, which its owner removes. Where none will be used then, `is_outlived=False` allows a quicker engine.
     """
 
-    def __init__(self, folder: ScratchFolder | None = None) -> None:
+    def __init__(self, folder: ScratchFolder | None = None, *, is_outlived: bool = True) -> None:
         super().__init__()
-        self.folder = folder
+        self.folder, self.is_outlived = folder, is_outlived
         self._checkpoints: dict[DataFrame, tuple[DataFrame, Any]] = {}  # each with its cached table and its RDD
 
     def cache(self, table: DataFrame) -> DataFrame:

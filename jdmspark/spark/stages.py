@@ -16,7 +16,7 @@ from jdmspark.core.streams import Stream
 from jdmspark.spark import construction
 from jdmspark.spark.counting import CountedEdges
 from jdmspark.spark.edges import Edges, Rows
-from jdmspark.spark.engine import SparkEngine, cached
+from jdmspark.spark.one_machine import engine_for
 from jdmspark.spark.real_nodes import choose_real_nodes
 from jdmspark.spark.rows import SampleRows, find_rows
 from jdmspark.spark.scratch import Scratch
@@ -55,9 +55,10 @@ class Builder:
         """Nodes with real ones that are drawn by degree alone. `for_rows` caches them, as rows read them many times."""
         matching = match(self.source.dcm_cells, self.target.dcm_cells, bipartite=self.source.bipartite)
         load = counted.edges.weight * max(self.source.nodes, self.target.nodes)
-        engine = SparkEngine(self.spark, partitions_for(self.spark, 2 * load))  # a node is twice as wide as an edge
+        partitions = partitions_for(self.spark, 2 * load)  # a node is twice as wide as an edge
+        engine = engine_for(self.spark, partitions, self.scratch)
         nodes = nodes_with_source_ids(engine, counted.nodes(), self.target, matching, self.seed)
-        return SampleNodes(cached(nodes, self.scratch) if for_rows else nodes, counted.edges, matching.exact)
+        return SampleNodes(engine.cache(nodes) if for_rows else nodes, counted.edges, matching.exact)
 
     def chosen_nodes(self, counted: CountedEdges, rows: Rows) -> SampleNodes:
         """Nodes with real ones that link to each other."""
@@ -71,7 +72,7 @@ class Builder:
 
     def pinned_edges(self, nodes: SampleNodes) -> tuple[Stream, DegreeProfile]:
         """Edges around the nodes' pins and those that clustering needs; and their target, whose JDM may be another."""
-        engine = SparkEngine(self.spark, partitions_for(self.spark, 2 * self.target.edges), self.scratch)  # with pins
+        engine = engine_for(self.spark, partitions_for(self.spark, 2 * self.target.edges), self.scratch)  # with pins
         pinning = Pinning(self.source, self.target, self.seed, self.preserved, is_real=bool(nodes.pins))
         (edges,), target = engine.in_one_task(pinning.build, *nodes.pins)
         return edges, target

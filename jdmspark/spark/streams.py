@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
@@ -59,6 +60,10 @@ class SparkStream(Stream):
         more = [each.map_with_counters(kernel, schema) for each in self.more]
         return replace(self, read=read_and_run, schema=schema, is_packed=False, more=more)
 
+    def on_spark(self) -> SparkStream:
+        """Itself. A `FileStream` has this too, so either serves wherever Spark's operators are needed."""
+        return self
+
     def collect(self) -> pa.Table:
         return whole(self.collect_with_counters()[0], self.schema)
 
@@ -95,10 +100,10 @@ class SparkStream(Stream):
         return replace(self, frame=self.to_blocks(blocks), read=blocks.unpack, is_packed=True, more=())
 
 
-def frame_of(stream: Stream) -> DataFrame:
+def frame_of(stream: Any) -> DataFrame:
     """`to_frame` of a stream that a `SparkEngine` has made."""
-    assert isinstance(stream, SparkStream)
-    return stream.to_frame()
+    on_spark: SparkStream = stream.on_spark()
+    return on_spark.to_frame()
 
 
 def united(frames: Sequence[DataFrame]) -> DataFrame:

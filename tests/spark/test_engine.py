@@ -11,7 +11,7 @@ import jdmspark
 from jdmspark.core.records import BINARY, INT, ints, schema_of, table_of, whole
 from jdmspark.core.streams import modulo, work_items
 from jdmspark.spark.engine import SparkEngine
-from jdmspark.spark.one_machine import short_lived_engine
+from jdmspark.spark.one_machine import engine_for
 from jdmspark.spark.scratch import Scratch, ScratchFolder
 from jdmspark.spark.session import is_connect
 from tests.test_digests import DIGESTS, digests_of
@@ -101,9 +101,9 @@ def test_the_quickest_engine_keeps_its_partitions_with_few_files_open(spark):
     def sizes(records):
         yield table_of(size=[sum(map(len, records))])
 
-    with Scratch() as scratch:
+    with Scratch(is_outlived=False) as scratch:
         partitions = 3 if is_connect(spark) else 300  # there each is a task
-        engine, open_before = short_lived_engine(spark, partitions, scratch), len(os.listdir("/dev/fd"))  # noqa: PTH208
+        engine, open_before = engine_for(spark, partitions, scratch), len(os.listdir("/dev/fd"))  # noqa: PTH208
         ids = SparkEngine(spark, 2).range(2).map(numbers, schema_of(id=INT))
         kept = engine.persist(engine.partition_by(ids, modulo("id")).select("id"))
         counted = kept.map(sizes, schema_of(size=INT)).collect()

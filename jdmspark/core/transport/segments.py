@@ -9,13 +9,15 @@ import mmap
 import os
 import uuid
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from jdmspark.core.arrays import offsets, stable_order
-from jdmspark.core.records import INT, Records, schema_of, table_of
+from jdmspark.core.records import INT, Records, conformed, ints, schema_of, table_of
 from jdmspark.core.streams import PartitionKey, partition_of
 from jdmspark.core.transport.spill import chunks
 
@@ -24,6 +26,7 @@ SEGMENTS = schema_of(partition=INT, file=INT, offset=INT, size=INT)
 _MAPPED_BYTES = 2 << 20  # so a kernel that holds 96 MB of records has under fifty files open; macOS allows 256
 # Of records at a time. Each partition gets a segment of them, and a small one costs nearly as much as a large one.
 _SPLIT_BYTES = 48 << 20
+_NARROWED_ROWS = 1 << 13  # with fewer, the calls cost more than the bytes
 
 
 def split(records: Records, key: PartitionKey, partitions: int) -> Iterator[tuple[int, pa.Table]]:
@@ -43,30 +46,53 @@ def write_segments(folder: bytes, tables: Iterable[tuple[int, pa.Table]]) -> Rec
     """
     name, segments = uuid.uuid4().int % 2**63, []
     with _path(folder, name).open("xb") as file:
-        for partition, table in tables:
-            start = file.tell()
+        for partition, wide in tables:
+            if not len(wide):
+                continue
+            start, table = file.tell(), pa.table(list(map(_narrowed, wide.columns)), wide.column_names)
             with pa.ipc.new_stream(file, table.schema) as writer:
                 writer.write_table(table)
             segments.append((partition, name, start, file.tell() - start))
     yield table_of(**dict(zip(SEGMENTS.names, np.array(segments, np.int64).reshape(-1, len(SEGMENTS)).T.copy())))
 
 
-def read_segments(folder: bytes, segments: pa.Table, *, may_map: bool = True) -> Records:
-    """The records of some `SEGMENTS`.
+@dataclass(frozen=True)
+class Segments:
+    """The records of some segments, which can be read any number of times.
 
-    A large one is mapped, which saves a copy, and holds a file descriptor for as long as its records live. Each is
+    A large segment is mapped, which saves a copy, and holds a file descriptor for as long as its records live. Each is
     mapped by itself, so that a worker's memory does not count all that it has read.
     """
-    for name, offset, size in zip(*(segments[each].to_pylist() for each in ("file", "offset", "size"))):
-        with _path(folder, name).open("rb") as file:
-            if may_map and size >= _MAPPED_BYTES:
-                skipped = offset % mmap.ALLOCATIONGRANULARITY
-                pages = mmap.mmap(file.fileno(), skipped + size, access=mmap.ACCESS_READ, offset=offset - skipped)
-                data = pa.py_buffer(pages)[skipped:]
-            else:
-                file.seek(offset)
-                data = pa.py_buffer(file.read(size))
-        yield pa.ipc.open_stream(data).read_all()
+
+    folder: bytes
+    table: pa.Table  # of `SEGMENTS`
+    schema: pa.Schema  # of the records
+    may_map: bool = True
+
+    def of_partitions(self, *numbers: int) -> Segments:
+        return replace(self, table=self.table.filter(np.isin(ints(self.table, "partition"), numbers)))
+
+    def __iter__(self) -> Iterator[pa.Table]:
+        for name, offset, size in zip(*(self.table[each].to_pylist() for each in ("file", "offset", "size"))):
+            with _path(self.folder, name).open("rb") as file:
+                if self.may_map and size >= _MAPPED_BYTES:
+                    skipped = offset % mmap.ALLOCATIONGRANULARITY
+                    pages = mmap.mmap(file.fileno(), skipped + size, access=mmap.ACCESS_READ, offset=offset - skipped)
+                    data = pa.py_buffer(pages)[skipped:]
+                else:
+                    file.seek(offset)
+                    data = pa.py_buffer(file.read(size))
+            yield conformed(self.schema, pa.ipc.open_stream(data).read_all())
+
+
+def _narrowed(values: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Integers in the fewest bytes that hold them. A new page of a file costs several times the two casts."""
+    if values.type == INT and len(values) >= _NARROWED_ROWS:
+        least, most = (each.as_py() for each in pc.min_max(values).values())
+        for kind in np.int8, np.int16, np.int32:
+            if np.iinfo(kind).min <= least and most <= np.iinfo(kind).max:
+                return values.cast(pa.from_numpy_dtype(kind), safe=False)
+    return values
 
 
 def _path(folder: bytes, name: int) -> Path:

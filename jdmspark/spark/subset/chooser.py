@@ -19,7 +19,7 @@ from jdmspark.core.subset.schema import Schema
 from jdmspark.core.subset.sharding import Sharding
 from jdmspark.spark.direct import ReadDirectly
 from jdmspark.spark.failures import explained
-from jdmspark.spark.one_machine import short_lived_engine
+from jdmspark.spark.one_machine import engine_for
 from jdmspark.spark.scratch import Scratch, ScratchFolder
 from jdmspark.spark.skipping import require_nothing_skipped
 from jdmspark.spark.streams import united
@@ -64,7 +64,7 @@ class Chooser(Scratch):
         distinct: bool = False,
         scratch: ScratchFolder | None = None,
     ) -> None:
-        super().__init__(scratch)
+        super().__init__(scratch, is_outlived=False)
         self._seed, graph = seed, KeyGraph(schema)
         self._formats = {entity: IdFormat.of(entity, schema, frames) for entity in graph.entities}
         with explained():
@@ -72,7 +72,7 @@ class Chooser(Scratch):
                 require_nothing_skipped(frame)
         row_counts = _row_counts(frames, row_counts or {})
         sharding = Sharding.of(graph, row_counts)
-        self._engine = short_lived_engine(spark, sharding.partitions, self)
+        self._engine = engine_for(spark, sharding.partitions, self)
 
         self._readers = {
             name: TableReader(graph, name, frames[name], self._formats, (direct or {}).get(name))
