@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jdmspark.core.arrays import Ints, Mask, find, offsets, rank_in_runs, run_starts, sorted_order, stable_order
+from jdmspark.core.arrays import Ints, Mask, offsets, rank_in_runs, run_starts, sorted_order, spread, stable_order
 from jdmspark.core.count.ids import encode, hash_ids
 from jdmspark.core.hashing import bucket_of
 from jdmspark.core.records import INT, Records, column, ints, schema_of, table_of, whole, with_columns
@@ -127,7 +127,7 @@ def _queue_key(records: pa.Table) -> Ints:
 
 def _lend(queuing: Queuing, edge_schema: pa.Schema, rows: Records, edge_records: Records) -> Records:
     """The kernel of `find_donors`."""
-    pairs, edges = _distinct_pairs(rows), whole(edge_records, edge_schema)
+    pairs, edges = _counted_rows(rows), whole(edge_records, edge_schema)
     if pairs is None or not len(edges):
         return
     pair_queue, edge_queue = _codes(column(pairs, "sender"), column(edges, "sender"))
@@ -135,15 +135,20 @@ def _lend(queuing: Queuing, edge_schema: pa.Schema, rows: Records, edge_records:
         pair_queue, edge_queue = _codes(
             pa.array(pair_queue * queues + ints(pairs, "queue")), pa.array(edge_queue * queues + ints(edges, "queue"))
         )
-    may_be_real, donor = ints(edges, "may_be_real") > 0, np.full(len(edges), -1)
-    if queuing.real_ids:
-        receiver, dst = _codes(column(pairs, "receiver"), column(edges, "dst"))
-        width = len(pairs) + len(edges)  # above every code
-        donor = np.where(may_be_real, _position(pair_queue * width + receiver, edge_queue * width + dst), -1)
+
+    # One sort finds each pair's first row, which stands for the pair, and the pair of each edge that is real.
+    claims = np.flatnonzero(ints(edges, "may_be_real")) if queuing.real_ids else np.zeros(0, np.int64)
+    receivers = column(pairs, "receiver")
+    claimed = column(edges, "dst").take(claims) if queuing.real_ids else receivers[:0]
+    first_equal = _first_equal(np.append(pair_queue, edge_queue[claims]), pa.concat_arrays([receivers, claimed]))
+    first_row, claimed_row = np.split(first_equal, [len(pairs)])
+    donor = np.full(len(edges), -1)
+    donor[claims] = np.where(claimed_row < len(pairs), claimed_row, -1)
     is_real = donor >= 0
 
     # A loop is no donor, and a queue is empty only if the source has changed, which the caller finds out.
     lends = queuing.loops_lend | np.asarray(pc.not_equal(column(pairs, "sender"), column(pairs, "receiver")))
+    lends &= first_row == np.arange(len(pairs))
     lengths = np.bincount(pair_queue[lends], minlength=max(pair_queue.max(), edge_queue.max()) + 1)
     needy = np.flatnonzero(~is_real & (ints(edges, "needs_rows") > 0) & (lengths[edge_queue] > 0))
     needy = needy[_edge_order(queuing, edges.take(needy), edge_queue[needy])]
@@ -164,37 +169,46 @@ def _lend(queuing: Queuing, edge_schema: pa.Schema, rows: Records, edge_records:
 
     served = np.flatnonzero(donor >= 0)
     donor, is_real = donor[served], is_real[served]
+    stored, all_rows = (_sums(first_row, ints(pairs, name)).take(donor) for name in ("stored", "rows"))
     yield table_of(
         **{name: column(edges, name).take(served) for name in ("sender", "src", "dst")},
         receiver=column(pairs, "receiver").take(donor),
         real=is_real.astype(np.int64),
-        rows=np.where(is_real, ints(pairs, "stored")[donor], ints(pairs, "rows")[donor]),
+        rows=np.where(is_real, stored, all_rows),
         uses=np.bincount(donor)[donor],
     )
 
 
-def _distinct_pairs(rows: Records) -> pa.Table | None:
-    """Each pair once, with the number of its `rows`, and in `stored` of those that are no mirror image."""
-    pairs = None
+def _counted_rows(rows: Records) -> pa.Table | None:
+    """The rows, with how many `rows` each stands for. Those of a pair are merged only when memory calls for it."""
+    held = None
     for table in chunks(rows, GROUP_BYTES):
         table = with_columns(table, rows=np.ones(len(table), np.int64))
-        table = table if pairs is None else pa.concat_tables([pairs, table]).combine_chunks()
-        (sender,), (receiver,) = _codes(column(table, "sender")), _codes(column(table, "receiver"))
-        pair = sender * (receiver.max() + 1) + receiver
-        order = stable_order(pair)
-        starts = run_starts(pair[order])
-        sums = {name: np.add.reduceat(ints(table, name)[order], starts) for name in ("rows", "stored")}
-        pairs = with_columns(table.take(order[starts]), **sums)
-    return pairs
+        held = table if held is None else _merged(pa.concat_tables([held, table]).combine_chunks())
+    return held
 
 
-def _position(keys: Ints, wanted: Ints) -> Ints:
-    """Where each wanted value is among some distinct keys, or -1. Searches that run in order stay in the cache."""
-    key_order, order = stable_order(keys), stable_order(wanted)
-    found, is_there = find(keys[key_order], wanted[order])
-    position = np.empty(len(wanted), np.int64)
-    position[order] = np.where(is_there, key_order[found], -1)
-    return position
+def _merged(rows: pa.Table) -> pa.Table:
+    """Each pair once, with the sums of its `rows`, and in `stored` of those that are no mirror image."""
+    first_row = _first_equal(_codes(column(rows, "sender"))[0], column(rows, "receiver"))
+    sums = {name: _sums(first_row, ints(rows, name)) for name in ("rows", "stored")}
+    return with_columns(rows, **sums).filter(first_row == np.arange(len(rows)))
+
+
+def _sums(first_row: Ints, counts: Ints) -> Ints:
+    """Each pair's sum, at its first row. Counts of rows are exact as floats, and `np.add.at` is slow on old NumPy."""
+    return np.bincount(first_row, counts, len(first_row)).astype(np.int64)
+
+
+def _first_equal(group: Ints, ids: pa.Array) -> Ints:
+    """For each element, the position of the first one that has the same group and id."""
+    code, distinct_ids = encode(ids)
+    keys = group * len(distinct_ids) + code
+    order = stable_order(keys)
+    starts = run_starts(keys.take(order))
+    first = np.empty(len(keys), np.int64)
+    first[order] = spread(order.take(starts), starts, len(keys))
+    return first
 
 
 def _edge_order(queuing: Queuing, edges: pa.Table, queue: Ints) -> Ints:

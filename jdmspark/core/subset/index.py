@@ -30,10 +30,11 @@ from jdmspark.core.subset.parcels import PARCELS, gather, unwrap, wrap
 from jdmspark.core.subset.sharding import Sharding, by_shard, pieces_schema
 from jdmspark.core.transport.spill import SpillFile, chunks, groups
 
-# Rows on their way to a shard. `slots` has the node of the key that they are stored with, counted from the shard's
-# first number. A piece's kind is that key's place in `KeyGraph.keys`, times four, plus one of these:
+# Rows on their way to a shard. A *link* is two of a row's nodes in one integer: in the high bits the slot of the one that
+# it is stored with, counted from the shard's first number, and then the number in its first other key. `further` has
+# the numbers in the rest. A piece's kind is the first key's place in `KeyGraph.keys`, times four, plus one of these:
 _WITH_CODES, _WITHOUT_CODES, _KEYLESS = range(3)
-_ARRAYS = "slots", "others", "codes"
+_ARRAYS = "links", "further", "codes"
 
 _NUMBER_BITS = 39  # hold any node's number, and leave 24 for a slot, of which a shard has under five million
 
@@ -154,26 +155,32 @@ def _copies(sharding: Sharding, numbering: IdNumbering, name: str, records: Reco
         for key in keys:
             shards, is_named = sharding.shards[key.entity], nodes[key] != NULL
             shard = bucket_of(hashes[key], shards)
+            links = (nodes[key] - numbering.numbers.starts[key.entity].take(shard)) << _NUMBER_BITS
+            others = [_with_loops(nodes[other], nodes[key]) for other in graph.others(key)]
+            if others:
+                links |= others[0]
+            shard = shard.astype(np.min_scalar_type(shards))  # which NumPy sorts by one or two counting passes
             shard[~is_named] = shards
-            sizes = np.bincount(shard, minlength=shards)[:shards]
-            rows = np.argsort(shard.astype(np.min_scalar_type(shards)), kind="stable")[: sizes.sum()]
-            own = nodes[key].take(rows)
-            firsts = numbering.numbers.starts[key.entity][:-1].astype(own.dtype)
-            slots = (own - np.repeat(firsts, sizes)).astype(np.int32, copy=False)
-            others: Ints = np.empty((len(rows), len(keys) - 1), own.dtype)
-            for place, other in enumerate(graph.others(key)):
-                numbers = nodes[other].take(rows)
-                numbers[numbers == own] = LOOP
-                others[:, place] = numbers
+            rows = np.argsort(shard, kind="stable")
+            sizes = np.diff(np.searchsorted(shard, np.arange(shards + 1, dtype=shard.dtype), sorter=rows))
+            rows = rows[: sizes.sum()]
+            further: Ints = np.empty((len(rows), len(others[1:])), numbering.numbers.dtype)
+            for place, numbers in enumerate(others[1:]):
+                further[:, place] = numbers.take(rows)
             has_codes = graph.prices_columns(key) or (is_uncounted & is_named).any()
             own_codes = codes.take(rows, axis=0) if has_codes else np.zeros((len(rows), 0), np.uint8)
             kind = 4 * graph.keys.index(key) + (_WITH_CODES if has_codes else _WITHOUT_CODES)
-            yield sharding.pieces(key.entity, kind, sizes, slots=slots, others=others, codes=own_codes)
+            yield sharding.pieces(key.entity, kind, sizes, links=links.take(rows), further=further, codes=own_codes)
             is_uncounted &= ~is_named
         if len(keyless := codes[is_uncounted]):
             kind, nothing = 4 * graph.keys.index(keys[0]) + _KEYLESS, keyless[:, :0]
             sizes = np.array([len(keyless)])
-            yield sharding.pieces(keys[0].entity, kind, sizes, slots=nothing, others=nothing, codes=keyless)
+            yield sharding.pieces(keys[0].entity, kind, sizes, links=nothing, further=nothing, codes=keyless)
+
+
+def _with_loops(other: Ints, own: Ints) -> Ints:
+    is_loop = other == own
+    return np.where(is_loop, LOOP, other) if is_loop.any() else other
 
 
 def _as_bytes(table: pa.Table, names: Sequence[str]) -> Bytes:
@@ -191,52 +198,49 @@ def _batches(graph: KeyGraph, numbers: NodeNumbers, records: Records) -> Iterato
             if kind % 4 == _KEYLESS:
                 yield KeylessRows(key.table, list(codes.T))
                 continue
-            slots = arrays["slots"].view(np.int32).astype(np.int64)
-            others: Ints = arrays["others"].view(numbers.dtype).reshape(rows, -1)
+            links = arrays["links"].view(np.int64)
+            further: Ints = arrays["further"].view(numbers.dtype).reshape(rows, -1)
             columns = [each[:1].copy() if each.min() == each.max() else each for each in codes.T.copy()]
-            if others.shape[1] == 1 and all(len(each) == 1 for each in columns):  # a sort is quicker than an argsort
-                links = np.sort(slots << _NUMBER_BITS | others[:, 0])
-                yield _batch_of_links(graph, numbers, kind, shard, links, columns)
-                continue
-            order = stable_order(slots)
-            yield RowBatch(
-                (key.entity, shard),
-                kind // 4,
-                _rows_by_rank(numbers, key, shard, slots),
-                [each.take(order) for each in others.T.copy()],
-                [each if len(each) == 1 else each.take(order) for each in columns],
-            )
+            if further.size or any(len(each) > 1 for each in columns):
+                order = stable_order(links >> _NUMBER_BITS)
+                columns = [each if len(each) == 1 else each.take(order) for each in columns]
+                yield _batch(graph, numbers, kind, shard, links.take(order), further.take(order, axis=0).T, columns)
+            else:  # a sort is quicker than an argsort
+                yield _batch(graph, numbers, kind, shard, np.sort(links), (), columns)
 
 
 def _distinct_batches(graph: KeyGraph, numbers: NodeNumbers, records: Records) -> Iterator[RowBatch]:
     """`_batches` without repeats. A hub's rows may not fit in memory, so they are grouped on disk."""
     with ExitStack() as stack:
-        files: dict[tuple[int, int], SpillFile] = defaultdict(lambda: stack.enter_context(SpillFile()))
+        files: dict[tuple[int, int], SpillFile] = defaultdict(lambda: stack.enter_context(SpillFile(_BATCH_BYTES)))
         for table in chunks(records, _BATCH_BYTES, contiguous=False):
             for kind, shard, _, arrays in by_shard(table):
-                slots = arrays["slots"].view(np.int32).astype(np.int64)
-                files[kind, shard].append(table_of(link=slots << _NUMBER_BITS | arrays["others"].view(numbers.dtype)))
+                files[kind, shard].append(table_of(link=arrays["links"].view(np.int64)))
         for (kind, shard), file in files.items():
             for group in groups(file, hash_of("link")):
                 # A spill file holds one link, very many times.
                 links = np.sort(ints(next(iter(group)) if isinstance(group, SpillFile) else group, "link"))
                 no_nulls = [np.zeros(1, np.uint8)]
-                yield _batch_of_links(graph, numbers, kind, shard, links.take(run_starts(links)), no_nulls)
+                yield _batch(graph, numbers, kind, shard, links.take(run_starts(links)), (), no_nulls)
 
 
-def _batch_of_links(
-    graph: KeyGraph, numbers: NodeNumbers, kind: int, shard: int, links: Ints, codes: Sequence[Bytes]
+def _batch(
+    graph: KeyGraph,
+    numbers: NodeNumbers,
+    kind: int,
+    shard: int,
+    links: Ints,
+    further: Iterable[Ints],
+    codes: Sequence[Bytes],
 ) -> RowBatch:
-    """A *link* is a row of two keys in one integer: its node's slot, and then the other node's number. They ascend."""
+    """Of rows that are sorted by slot. `links` is overwritten."""
     key = graph.keys[kind // 4]
-    counts = _rows_by_rank(numbers, key, shard, links >> _NUMBER_BITS)
-    other: Ints = (links & ((1 << _NUMBER_BITS) - 1)).astype(numbers.dtype)
-    return RowBatch((key.entity, shard), kind // 4, counts, [other], codes)
-
-
-def _rows_by_rank(numbers: NodeNumbers, key: TableKey, shard: int, slots: Ints) -> NDArray[Any]:
+    others = [np.ascontiguousarray(each) for each in further]
+    if graph.others(key):  # a cast to 32 bits drops the slot by itself
+        others.insert(0, links & ((1 << _NUMBER_BITS) - 1) if numbers.dtype is np.int64 else links.astype(np.int32))
+    links >>= _NUMBER_BITS
     is_node = numbers.is_node((key.entity, shard))
-    counts = np.bincount(slots, minlength=len(is_node))[: len(is_node)][is_node]
-    if counts.sum() < len(slots):
+    counts = np.bincount(links, minlength=len(is_node))[: len(is_node)][is_node]
+    if counts.sum() < len(links):
         raise changed(key.table)
-    return counts.astype(np.min_scalar_type(counts.max()))
+    return RowBatch((key.entity, shard), kind // 4, counts.astype(np.min_scalar_type(counts.max())), others, codes)

@@ -155,7 +155,7 @@ def _distinct(hashes: Hashes) -> Hashes:
 
 def _shard_tables(graph: KeyGraph, included: Mapping[str, Hashes], records: Records) -> Iterator[_ShardTable]:
     ids: dict[Shard, Hashes] = {}
-    for table in chunks(records, _CHUNK_BYTES):
+    for table in chunks(records, _CHUNK_BYTES, contiguous=False):
         for kind, shard, _, columns in by_shard(table):
             own = graph.entities[kind], shard
             hashes = columns["hashes"].view(np.uint64)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +11,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jdmspark.core.arrays import Ints, expand, offsets
+from jdmspark.compat import pairwise
+from jdmspark.core.arrays import Ints, expand, offsets, run_starts
 from jdmspark.core.count.ids import byte_runs
-from jdmspark.core.records import BINARY, INT, binary_array, column, int_columns, schema_of, table_of
+from jdmspark.core.records import BINARY, INT, binary_array, schema_of, table_of
 from jdmspark.core.subset.keys import KeyGraph
 from jdmspark.core.subset.node_sets import Bytes
 from jdmspark.core.subset.parcels import PIECE_BYTES
@@ -80,9 +82,17 @@ def pieces_schema(*arrays: str) -> pa.Schema:
 
 def by_shard(pieces: pa.Table) -> Iterator[tuple[int, int, int, dict[str, Bytes]]]:
     """For each kind and shard among the pieces: those two, the number of rows, and the bytes of each array."""
-    kinds, shards, rows = int_columns(pieces, "kind", "shard", "rows")
-    groups = kinds << 32 | shards
-    for group in np.unique(groups).tolist():
-        own = pieces.filter(pa.array(groups == group)).combine_chunks()
-        arrays = {name: byte_runs(column(own, name))[1] for name in pieces.column_names[len(_HEADER) :]}
-        yield group >> 32, group & 0xFFFFFFFF, int(rows[groups == group].sum()), arrays
+    names = pieces.column_names[len(_HEADER) :]
+    counts: Counter[int] = Counter()
+    parts: dict[tuple[int, str], list[Bytes]] = defaultdict(list)
+    # Pieces arrive in runs of one kind and shard, whose bytes are adjacent. Arrow's filter would copy them twice.
+    for batch in pieces.to_batches():
+        kinds, shards, rows = (batch[name].to_numpy() for name in ("kind", "shard", "rows"))
+        groups, arrays = kinds << 32 | shards, {name: byte_runs(batch[name]) for name in names}
+        for start, stop in pairwise([*run_starts(groups).tolist(), len(batch)]):
+            group = int(groups[start])
+            counts[group] += int(rows[start:stop].sum())
+            for name, (cuts, data) in arrays.items():
+                parts[group, name].append(data[cuts[start] : cuts[stop]])
+    for group, count in sorted(counts.items()):
+        yield group >> 32, group & 0xFFFFFFFF, count, {name: np.concatenate(parts[group, name]) for name in names}

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from itertools import chain
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -25,34 +26,50 @@ _SAMPLED_RECORDS = 1 << 18  # among which the commonest key is looked for
 
 
 class SpillFile:
-    """Tables in a nameless file in the executor's local folder, to be read back any number of times."""
+    """Tables in a nameless file in the executor's local folder, to be read back any number of times.
 
-    def __init__(self) -> None:
-        folders = (os.environ.get("LOCAL_DIRS") or os.environ.get("SPARK_LOCAL_DIRS") or "").split(",")
-        folder = next((each for each in folders if os.access(each, os.W_OK)), None)
-        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (closed by __exit__)
+    They stay in memory for as long as they have at most `held_bytes` together.
+    """
+
+    def __init__(self, held_bytes: int = 0) -> None:
+        self._room, self._held = held_bytes, list[pa.Table]()
+        self._file: IO[bytes] | None = None
         self._sizes: list[int] = []
 
     def __enter__(self) -> SpillFile:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._file.close()
+        if self._file:
+            self._file.close()
 
     def append(self, table: pa.Table) -> None:
         if len(table):
-            sink = pa.BufferOutputStream()
-            with pa.ipc.new_stream(sink, table.schema) as writer:
-                writer.write_table(table)
-            self._sizes.append(self._file.write(sink.getvalue()))
+            self._held.append(table)
+            self._room -= table.nbytes
+        while self._held and self._room < 0:
+            self._write(self._held.pop(0))
 
     @property
     def nbytes(self) -> int:
+        """Those on disk."""
         return sum(self._sizes)
 
     def __iter__(self) -> Iterator[pa.Table]:
-        self._file.seek(0)
-        return chunks(pa.ipc.open_stream(self._file.read(size)).read_all() for size in self._sizes)
+        if (file := self._file) is None:
+            return iter(self._held)
+        file.seek(0)
+        return chunks(pa.ipc.open_stream(file.read(size)).read_all() for size in self._sizes)
+
+    def _write(self, table: pa.Table) -> None:
+        if self._file is None:
+            folders = (os.environ.get("LOCAL_DIRS") or os.environ.get("SPARK_LOCAL_DIRS") or "").split(",")
+            folder = next((each for each in folders if os.access(each, os.W_OK)), None)
+            self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (closed by __exit__)
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, table.schema) as writer:
+            writer.write_table(table)
+        self._sizes.append(self._file.write(sink.getvalue()))
 
 
 def chunks(records: Records, size: int = CHUNK_BYTES, *, contiguous: bool = True) -> Iterator[pa.Table]:

@@ -66,8 +66,7 @@ def read_sides(
     A side that is too large for memory is spilled. `check` sees the counters of all sides before the kernel runs.
     """
     with ExitStack() as files:
-        held: list[Any] = [[] for _ in sides]
-        held_bytes = [0] * len(sides)
+        held = [files.enter_context(SpillFile(held_bytes=GROUP_BYTES)) for _ in sides]
         for batch in batches:
             present = pc.unique(batch["side"]).to_pylist()
             for side in present:
@@ -75,11 +74,6 @@ def read_sides(
                 own = own.filter(pc.equal(batch["side"], side)) if len(present) > 1 else own
                 for table in sides[side].unpack([own], counters):
                     held[side].append(table)
-                    held_bytes[side] += table.nbytes
-                if held_bytes[side] > GROUP_BYTES and isinstance(tables := held[side], list):
-                    held[side] = files.enter_context(SpillFile())
-                    for table in tables:
-                        held[side].append(table)
         check(counters)
         yield from kernel(*held)
 
