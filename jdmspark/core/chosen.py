@@ -2,20 +2,22 @@
 
 The subset's chooser picks real nodes whose edges among themselves have about the target's degrees. A sample node should
 get the one whose degrees there are most like its own, since a real edge is kept only if both its ends have room for it.
+
+Here a real node goes by the `number` that the chooser gave it, as it does in the chooser's index.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from jdmspark.core.arrays import Ints, Mask, offsets, run_at, stable_order, sum_by
+from jdmspark.core.arrays import Ints, Mask, offsets, run_at, stable_order, totals
 from jdmspark.core.cells import Cells
-from jdmspark.core.count.ids import encode, encode_endpoints, hash_of
-from jdmspark.core.count.kernels import node_table
+from jdmspark.core.count.ids import encode_endpoints, hash_of
 from jdmspark.core.d2k.numbering import Numbering
 from jdmspark.core.joins import Lookup
 from jdmspark.core.matching import Matching, match
@@ -34,12 +36,15 @@ from jdmspark.core.records import (
     with_columns,
 )
 from jdmspark.core.streams import Engine, Stream
+from jdmspark.core.subset.key_hashes import hash_key
+from jdmspark.core.subset.numbering import IdNumbering
 from jdmspark.core.transport.spill import GROUP_BYTES, SpillFile, chunks, groups
 from jdmspark.core.xxhash import xxhash64
 
 # Stands for a degree of a real node that was not chosen: for its in-degree if it is on the receiving side of a
 # two-sided graph, and otherwise for its out-degree. Its other degree is taken as 0.
 NOT_CHOSEN = -1
+_DEGREES = schema_of(number=INT, out_degree=INT, in_degree=INT)
 _DCM_CELLS = schema_of(out_degree=INT, in_degree=INT, count=INT)
 _STEPS = 1 << 40  # in which a hash is read as a fraction
 _SPARE_NODES = 100  # a draw that expects twice the lacking nodes and so many more falls short with a chance under e^-50
@@ -81,55 +86,75 @@ def match_chosen(chosen: Cells, source: Cells, target: Cells, *, bipartite: bool
     return replace(matching, source=Cells(out_degree, in_degree, count)), float(spare_share.max())
 
 
-def degrees_in(engine: Engine, edges: Stream, *, bipartite: bool) -> tuple[Stream, Cells]:
-    """The nodes of some distinct edges as (id, out_degree, in_degree), persisted; and their DCM."""
-    schema = schema_of(id=edges.schema.field("src").type, out_degree=INT, in_degree=INT)
-    parts = engine.partition_by(edges.map(_partial_degrees, schema), "id")
-    nodes = engine.persist(parts.map(partial(_summed_degrees, bipartite, schema), schema))
+def as_keys(ids: Stream) -> Stream:
+    """Columns of the source's ids as a subset's keys have them: an integer as it is, and any other by Spark's hash."""
+
+    def hashed(records: Records) -> Records:
+        return (pa.table({name: _as_key(column(table, name)) for name in table.column_names}) for table in records)
+
+    return ids.map(hashed, schema_of(**dict.fromkeys(ids.schema.names, INT)))
+
+
+def with_numbers(nodes: Stream, numbering: IdNumbering, entities: Sequence[str]) -> Stream:
+    """The source's nodes (id, out_degree, in_degree), each with its `number`. `entities` has those of src and dst."""
+
+    def numbered(records: Records) -> Records:
+        for table in records:
+            hashes, _ = hash_key(table_of(key=_as_key(column(table, "id"))), ["key"])
+            number = numbering.of(entities[0], hashes)
+            if entities[0] != entities[1]:
+                number = np.where(ints(table, "out_degree") > 0, number, numbering.of(entities[1], hashes))
+            yield with_columns(table, number=number.astype(np.int64))
+
+    return nodes.map_adding(numbered, "number")
+
+
+def degrees_in(engine: Engine, edges: Stream) -> tuple[Stream, Cells]:
+    """The nodes of some distinct edges as (number, out_degree, in_degree), persisted; and their DCM."""
+    parts = engine.partition_by(edges.map(_partial_degrees, _DEGREES), "number")
+    nodes = engine.persist(parts.map(_summed_degrees, _DEGREES))
     cells = nodes.map(lambda records: map(_dcm_cells, records), _DCM_CELLS).collect()
     return nodes, Cells.of(*int_columns(cells, *_DCM_CELLS.names))
 
 
-def candidates(
-    engine: Engine, everyone: Stream, chosen: Stream, count: int, spare_share: float, seed: int, *, bipartite: bool
-) -> Stream:
+def candidates(everyone: Stream, chosen: Lookup, spare_share: float, seed: int, *, bipartite: bool) -> Stream:
     """The chosen nodes with their degrees among themselves, and that share of the others as `NOT_CHOSEN`.
 
-    Both streams have (id, out_degree, in_degree): `everyone` in the source, and the `count` that are `chosen` among
-    themselves. The result has the former degrees too, as `source_out` and `source_in`.
+    `everyone` is what `with_numbers` gives, and `chosen` what `degrees_in` does, by number. The result has each node's
+    degrees in the source too, as `source_out` and `source_in`.
     """
-    sides = []
-    for receives in (False, True) if bipartite else (False,):  # with two sides, an id may be two nodes
-        is_on_side = partial(_is_on_side, receives if bipartite else None)
-        nodes = everyone.where(is_on_side).renamed(id="id", source_out="out_degree", source_in="in_degree")
-        degrees = Lookup(engine, chosen.where(is_on_side), "id", count)
-        nodes = degrees.join(nodes, "id", missing=NOT_CHOSEN, out_degree="out_degree", in_degree="in_degree")
-        sides.append(nodes.map(partial(_chosen_or_spare, receives, spare_share, seed), nodes.schema))
-    return engine.union(*sides).select("id", "out_degree", "in_degree", "source_out", "source_in")
+    nodes = everyone.renamed(id="id", number="number", source_out="out_degree", source_in="in_degree")
+    nodes = chosen.join(nodes, "number", missing=NOT_CHOSEN, out_degree="out_degree", in_degree="in_degree")
+    nodes = nodes.map(partial(_chosen_or_spare, bipartite, spare_share, seed), nodes.schema)
+    return nodes.select("id", "out_degree", "in_degree", "number", "source_out", "source_in")
 
 
 def pins_between(engine: Engine, edges: Stream, nodes: Stream, target: DegreeProfile, seed: int) -> Stream:
-    """The real edges that can be the sample's, as `EDGES` between node indices. `nodes` have their `source_id`."""
+    """The real edges that can be the sample's, as `EDGES` between node indices. `nodes` have their real `number`."""
     for end, degree in ("src", "out_degree"), ("dst", "in_degree"):
-        able = nodes.where(partial(_is_positive, degree)).select("source_id", "id")
-        edges = Lookup(engine, able, "source_id", target.nodes).join(edges, end, None, **{f"sample_{end}": "id"})
+        able = nodes.where(partial(_is_positive, degree)).select("number", "id")
+        edges = Lookup(engine, able, "number", target.nodes).join(edges, end, None, **{f"sample_{end}": "id"})
     to_indices = partial(renumbered, Numbering(target.dcm_cells, seed).indices)
     return edges.renamed(src="sample_src", dst="sample_dst").map(to_indices, EDGES)
 
 
+def _as_key(ids: pa.Array) -> pa.Array:
+    return ids if ids.type == INT else pa.array(xxhash64(ids))
+
+
 def _partial_degrees(edges: Records) -> Records:
     for table in chunks(edges, GROUP_BYTES):
-        src, dst, ids = encode_endpoints(table)
-        out_degree, in_degree = (np.bincount(end, minlength=len(ids)) for end in (src, dst))
-        yield table_of(id=ids, out_degree=out_degree, in_degree=in_degree)
+        src, dst, numbers = encode_endpoints(table)
+        out_degree, in_degree = (np.bincount(end, minlength=len(numbers)) for end in (src, dst))
+        yield table_of(number=numbers, out_degree=out_degree, in_degree=in_degree)
 
 
-def _summed_degrees(bipartite: bool, schema: pa.Schema, parts: Records) -> Records:
-    for group in groups(parts, hash_of("id")):
-        table = whole(group, schema) if isinstance(group, SpillFile) else group  # even a hub has few parts
-        codes, ids = encode(column(table, "id"))
-        degrees = (sum_by(codes.astype(np.int64), ints(table, name), len(ids)) for name in ("out_degree", "in_degree"))
-        yield node_table(ids, *degrees, bipartite=bipartite)
+def _summed_degrees(parts: Records) -> Records:
+    for group in groups(parts, hash_of("number")):
+        table = whole(group, _DEGREES) if isinstance(group, SpillFile) else group  # even a hub has few parts
+        numbers, out_degree = totals(*int_columns(table, "number", "out_degree"))
+        _, in_degree = totals(*int_columns(table, "number", "in_degree"))
+        yield table_of(number=numbers, out_degree=out_degree, in_degree=in_degree)
 
 
 def _dcm_cells(nodes: pa.Table) -> pa.Table:
@@ -141,17 +166,17 @@ def _is_positive(name: str, records: pa.Table) -> Mask:
     return ints(records, name) > 0
 
 
-def _is_on_side(receives: bool | None, nodes: pa.Table) -> Mask:
-    """None stands for the one side of a graph that has no two."""
-    return np.ones(len(nodes), np.bool_) if receives is None else _is_positive("out_degree", nodes) != receives
-
-
-def _chosen_or_spare(receives: bool, spare_share: float, seed: int, nodes: Records) -> Records:
+def _chosen_or_spare(bipartite: bool, spare_share: float, seed: int, nodes: Records) -> Records:
     for table in nodes:
         draw = xxhash64(column(table, "id"), pa.array(np.full(len(table), seed, np.int64))) & (_STEPS - 1)
         table = table.filter((ints(table, "out_degree") != NOT_CHOSEN) | (draw < spare_share * _STEPS))
-        other = "out_degree" if receives else "in_degree"
-        yield with_columns(table, **{other: np.maximum(ints(table, other), 0)})
+        out_degree, in_degree, source_out = int_columns(table, "out_degree", "in_degree", "source_out")
+        is_spare, receives = out_degree == NOT_CHOSEN, bipartite & (source_out == 0)
+        yield with_columns(
+            table,
+            out_degree=np.where(is_spare & receives, 0, out_degree),
+            in_degree=np.where(is_spare & ~receives, 0, in_degree),
+        )
 
 
 def _at_same_quantile(degree: Ints, nodes: Ints, other_degree: Ints, other_nodes: Ints) -> Ints:

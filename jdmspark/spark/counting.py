@@ -139,10 +139,6 @@ class CountedEdges:
         summed = rows.map_with_counters(partial(add_checksum, with_loops=with_loops), rows.schema)
         return replace(summed, checksum=self.counters.edge_checksum)
 
-    def unchecked_rows(self) -> SparkStream:
-        """The rows (src, dst) as they are now, for a pass whose result a later one checks."""
-        return _scan(self.engine, self.edges, self.edges.frame)
-
     def nodes(self) -> Stream:
         """Every node as (id, out_degree, in_degree). The id is long or binary, as in `Edges.frame`."""
         schema = schema_of(id=_id_type(self.edges), out_degree=INT, in_degree=INT)

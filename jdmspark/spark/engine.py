@@ -72,7 +72,7 @@ class SparkEngine(Engine):
         return replace(packed, frame=self.scratch.checkpoint(packed.frame, partitions))
 
     def cache(self, stream: Any) -> SparkStream:
-        """A stream that is computed once, by its first use at the latest. Unlike `persist`, it may lose its partitions."""
+        """A stream that is computed once, at its first use or before. Unlike `persist`, it may lose its partitions."""
         packed: SparkStream = stream.on_spark().packed()
         return replace(packed, frame=self.scratch.persist(packed.frame), is_one_partition=False)
 

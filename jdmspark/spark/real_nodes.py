@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,11 +12,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from jdmspark.core.arrays import Mask
-from jdmspark.core.chosen import candidates, degrees_in, match_chosen, pins_between
+from jdmspark.core.chosen import as_keys, candidates, degrees_in, match_chosen, pins_between, with_numbers
 from jdmspark.core.count.ids import hash_pairs
 from jdmspark.core.count.kernels import simple_rows, without_repeats
+from jdmspark.core.joins import Lookup
 from jdmspark.core.profile import DegreeProfile
-from jdmspark.core.records import EDGES, Records, ints, renamed
+from jdmspark.core.records import EDGES, Records, ints
 from jdmspark.core.source_ids import nodes_with_source_ids
 from jdmspark.core.streams import Stream
 from jdmspark.core.subset.schema import Key, Schema, TableKeys
@@ -28,7 +29,6 @@ from jdmspark.spark.ids import encode_ids
 from jdmspark.spark.one_machine import engine_for
 from jdmspark.spark.scratch import Scratch
 from jdmspark.spark.shuffle import partitions_for
-from jdmspark.spark.streams import SparkStream
 from jdmspark.spark.subset.chooser import Chooser
 from jdmspark.spark.subset.reading import steered_kind
 
@@ -48,15 +48,18 @@ def choose_real_nodes(
         How many nodes have the very degrees that their real node has in the source.
     """
     source, spark, bipartite = counted.profile, counted.engine.spark, counted.edges.bipartite
+    entities = ("sender", "receiver") if bipartite else ("node", "node")
+    engine = engine_for(spark, partitions_for(spark, target.edges), scratch)
+    by_node = engine_for(spark, partitions_for(spark, 2 * counted.edges.weight * source.nodes), scratch)
     with explained():
-        engine = engine_for(spark, partitions_for(spark, counted.edges.weight * target.edges), scratch)
-        with Scratch(scratch.folder, is_outlived=scratch.is_outlived) as meanwhile:
-            kept = _chosen_edges(counted, rows, max(1, source.nodes / target.nodes), seed, meanwhile)
-            kept = engine.persist(engine.partition_by(kept, "src").map(_distinct_edges, kept.schema))
-        chosen, dcm = degrees_in(engine, kept, bipartite=bipartite)
+        meanwhile = Scratch(scratch.folder, is_outlived=scratch.is_outlived)
+        with meanwhile, _chooser(counted, rows, entities, seed, meanwhile) as chooser:
+            kept, numbering = chooser.rough_edges(max(1, source.nodes / target.nodes))
+            kept = engine.persist(engine.partition_by(kept, "src"))
+        chosen, dcm = degrees_in(engine, kept)
         matching, spare = match_chosen(dcm, source.dcm_cells, target.dcm_cells, bipartite=bipartite)
-        by_node = engine_for(spark, partitions_for(spark, 2 * counted.edges.weight * source.nodes), scratch)
-        drawn = candidates(by_node, counted.nodes(), chosen, dcm.total, spare, seed, bipartite=bipartite)
+        everyone = with_numbers(counted.nodes(), numbering, entities)
+        drawn = candidates(everyone, Lookup(by_node, chosen, "number", dcm.total), spare, seed, bipartite=bipartite)
         nodes = by_node.persist(nodes_with_source_ids(by_node, drawn, target, matching, seed))
         same_degrees = nodes.where(_has_real_degrees).count()
         pins = pins_between(engine, kept, nodes, target, seed)
@@ -64,34 +67,25 @@ def choose_real_nodes(
     return nodes.renamed(**unchanged, real_out="source_out"), pins, same_degrees
 
 
-def _chosen_edges(counted: CountedEdges, rows: Rows, k: float, seed: int, scratch: Scratch) -> Stream:
-    """The edges between the nodes that a subset of the simple graph would keep. Some may come more than once."""
+def _chooser(counted: CountedEdges, rows: Rows, entities: Sequence[str], seed: int, scratch: Scratch) -> Chooser:
+    """That of a subset of the simple graph: it sees each edge once, and no loop."""
     edges, spark = counted.edges, counted.engine.spark
-    entities = ("sender", "receiver") if edges.bipartite else ("node", "node")
     schema = Schema({"edges": TableKeys((Key(("src",), entities[0]), Key(("dst",), entities[1])))})
     known: dict[str, Any] = {"seed": seed, "row_counts": {"edges": counted.profile.edges}, "scratch": scratch.folder}
     id_columns, fields = {place for place, _ in rows.ends}, enumerate(rows.frame.schema)
-    steered = [f"c{place}" for place, field in fields if place not in id_columns and steered_kind(field.dataType)]
-    if steered or edges.is_binary:
-        table = _simple_graph(counted, rows, steered, scratch)
-        with Chooser(spark, schema, {"edges": table}, **known) as chooser:
-            return SparkStream.of(chooser.choose_roughly(k).keep("edges", table).select("src", "dst"))
+    if steered := [f"c{place}" for place, field in fields if place not in id_columns and steered_kind(field.dataType)]:
+        return Chooser(spark, schema, {"edges": _simple_graph(counted, rows, steered, scratch)}, **known)
 
-    # Integer ids alone need no JVM. The index drops repeats as it sorts the rows, unless they would swamp its shards.
-    without_loops = partial(simple_rows, keep_self_loops=edges.bipartite)
+    # Ids alone need no JVM. The index drops repeats as it sorts the rows, unless they would swamp its shards.
+    keys = as_keys(counted.rows()).map(partial(simple_rows, keep_self_loops=edges.bipartite), EDGES)
     repeats = counted.profile.dropped.repeated_edges
-    to_index, to_filter = (each.map(without_loops, EDGES) for each in (counted.unchecked_rows(), counted.rows()))
     if repeats > counted.profile.edges:
         engine = engine_for(spark, counted.engine.partitions, scratch)
-        to_index = to_filter = engine.persist(engine.partition_by(to_filter, "src").map(_distinct_edges, EDGES))
-    table = to_index.to_frame()
-    known |= {"direct": {"edges": partial(_renamed, to_index)}, "distinct": repeats > 0}
+        keys = engine.persist(engine.partition_by(keys, "src").map(_distinct_edges, EDGES))
+    known |= {"direct": {"edges": partial(_renamed, keys)}, "distinct": repeats > 0}
     if not edges.bipartite:
-        known["ids"] = {"edges": partial(_renamed, counted.nodes().renamed(src="id", dst="id"))}
-    with Chooser(spark, schema, {"edges": table}, **known) as chooser:
-        test = chooser.choose_roughly(k).row_test("edges", table)
-    assert test is not None
-    return to_filter.where(lambda records: test.passes(renamed(records, test.columns)))
+        known["ids"] = {"edges": partial(_renamed, as_keys(counted.nodes().select("id")).renamed(src="id", dst="id"))}
+    return Chooser(spark, schema, {"edges": spark.range(0).selectExpr("id as src", "id as dst")}, **known)
 
 
 def _simple_graph(counted: CountedEdges, rows: Rows, steered: list[str], scratch: Scratch) -> DataFrame:
@@ -109,7 +103,7 @@ def _simple_graph(counted: CountedEdges, rows: Rows, steered: list[str], scratch
         return table
     # Repeated rows are summed up by their least values, which do not depend on their order.
     least = [F.min(name).alias(name) for name in steered]
-    return scratch.persist(table.groupBy("src", "dst").agg(*least) if least else table.distinct())
+    return scratch.persist(table.groupBy("src", "dst").agg(*least))
 
 
 def _distinct_edges(rows: Records) -> Records:

@@ -111,16 +111,16 @@ class NodeChooser:
         findings = Findings(sizes, self.tables.bins, source, subset).to_json()
         return KeptNodes(self.numbering, last.named), {"k": float(k), "rounds": number, **findings}
 
-    def choose_roughly(self, k: float) -> KeptNodes:
+    def choose_roughly(self, k: float) -> NodeSet:
         """About 1/k of the nodes, with many rows between them, for a caller that makes up for the rest.
 
         A small source gets a strict subset. A large one is spared most passes, and some of its nodes may have no row.
         """
         if 1 in turns_of(self.index).values():
-            return self.choose(k, None, True, lambda *_: None)[0]
+            return self.choose(k, None, True, lambda *_: None)[0].nodes
         sizes, scoring, first = self._begin(k)
         rounds = self._rounds(sizes, scoring, first, first.histograms)
-        return KeptNodes(self.numbering, rounds.hurry().kept if rounds else first.named)
+        return rounds.hurry().kept if rounds else first.named
 
     def _begin(self, k: float) -> tuple[Sizes, Scoring, Outcome]:
         """Find the regions, measure the source, and make the first guess."""

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from jdmspark.core.arrays import Ints, Mask, run_starts, stable_order
 from jdmspark.core.count.ids import hash_of
 from jdmspark.core.hashing import bucket_of
-from jdmspark.core.records import Records, ints, table_of
+from jdmspark.core.records import EDGES, Records, ints, table_of
 from jdmspark.core.streams import Engine, Stream, modulo
 from jdmspark.core.subset.key_hashes import read_key
 from jdmspark.core.subset.keys import KeyGraph, TableKey
@@ -30,9 +30,9 @@ from jdmspark.core.subset.parcels import PARCELS, gather, unwrap, wrap
 from jdmspark.core.subset.sharding import Sharding, by_shard, pieces_schema
 from jdmspark.core.transport.spill import SpillFile, chunks, groups
 
-# Rows on their way to a shard. A *link* is two of a row's nodes in one integer: in the high bits the slot of the one that
-# it is stored with, counted from the shard's first number, and then the number in its first other key. `further` has
-# the numbers in the rest. A piece's kind is the first key's place in `KeyGraph.keys`, times four, plus one of these:
+# Rows on their way to a shard. A *link* is two of a row's nodes in one integer: in the high bits the slot of the one
+# that it is stored with, counted from the shard's first number, and then the number in its first other key. `further`
+# has the numbers in the rest. A piece's kind is its own key's place in `KeyGraph.keys`, times four, plus one of these:
 _WITH_CODES, _WITHOUT_CODES, _KEYLESS = range(3)
 _ARRAYS = "links", "further", "codes"
 
@@ -105,6 +105,10 @@ class Index:
         partitions = {int(self.sharding.partition_of[entity][shard]) for entity, shard in shards}
         return self.engine.only_partitions(self.rows, sorted(partitions))
 
+    def edges_between(self, nodes: NodeSet) -> Stream:
+        """The rows whose nodes are both in the set, as `EDGES` between numbers. For one table of two keys."""
+        return self.rows.map(partial(_edges_between, self.numbers, nodes), EDGES)
+
     def turns(self, entity: str) -> int:
         """Among how many passes the entity's shards can be dealt."""
         return TURNS if np.count_nonzero(self.numbers.sizes[entity]) >= TURNS * _LEAST_SHARDS_A_TURN else 1
@@ -136,6 +140,16 @@ def all_in(nodes: NodeSet, columns: Iterable[Ints], rows: int) -> Mask:
     for numbers in columns:
         result &= contains(nodes, numbers)
     return result
+
+
+def _edges_between(numbers: NodeNumbers, nodes: NodeSet, records: Records) -> Records:
+    for batch in unwrap(records):
+        if batch.key == 0:  # the second key has the same rows again
+            is_member, counts = numbers.members(nodes, batch.shard), batch.rows_by_rank
+            src = np.repeat(numbers.of_shard(batch.shard)[is_member], counts[is_member])
+            dst = batch.others[0][np.repeat(is_member, counts)]
+            rows = np.flatnonzero(contains(nodes, dst) & (dst != LOOP))
+            yield table_of(src=src.take(rows), dst=dst.take(rows).astype(np.int64))
 
 
 def _copies(sharding: Sharding, numbering: IdNumbering, name: str, records: Records) -> Records:

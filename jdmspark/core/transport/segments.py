@@ -8,6 +8,7 @@ from __future__ import annotations
 import mmap
 import os
 import uuid
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jdmspark.core.arrays import offsets, stable_order
+from jdmspark.core.arrays import offsets
 from jdmspark.core.records import INT, Records, conformed, ints, schema_of, table_of
 from jdmspark.core.streams import PartitionKey, partition_of
 from jdmspark.core.transport.spill import chunks
@@ -25,18 +26,34 @@ SEGMENTS = schema_of(partition=INT, file=INT, offset=INT, size=INT)
 
 _MAPPED_BYTES = 2 << 20  # so a kernel that holds 96 MB of records has under fifty files open; macOS allows 256
 # Of records at a time. Each partition gets a segment of them, and a small one costs nearly as much as a large one.
-_SPLIT_BYTES = 48 << 20
+_HELD_BYTES = 48 << 20
+# Of those that are sorted together. Few stay in the processor's cache, but each partition costs a call.
+_LEAST_SORTED_BYTES, _SORTED_BYTES_A_PARTITION = 1 << 20, 32 << 10
 _NARROWED_ROWS = 1 << 13  # with fewer, the calls cost more than the bytes
 
 
 def split(records: Records, key: PartitionKey, partitions: int) -> Iterator[tuple[int, pa.Table]]:
     """The records in tables that each belong to one partition, with its number."""
-    for table in chunks(records, _SPLIT_BYTES):
+    held: dict[int, list[pa.Table]] = defaultdict(list)
+    held_bytes = 0
+    for table in chunks(records, min(max(_LEAST_SORTED_BYTES, _SORTED_BYTES_A_PARTITION * partitions), _HELD_BYTES)):
         partition = partition_of(table, key, partitions)
-        order, sizes = stable_order(partition), np.bincount(partition)
+        if (partition[1:] < partition[:-1]).any():
+            table = table.take(np.argsort(partition.astype(np.min_scalar_type(partitions)), kind="stable"))
+        sizes = np.bincount(partition)
         starts = offsets(sizes)
         for number in np.flatnonzero(sizes).tolist():
-            yield number, table.take(order[starts[number] : starts[number + 1]])
+            held[number].append(table.slice(starts[number], sizes[number]))
+        held_bytes += table.nbytes
+        if held_bytes >= _HELD_BYTES:
+            yield from _joined(held)
+            held_bytes = 0
+    yield from _joined(held)
+
+
+def _joined(held: dict[int, list[pa.Table]]) -> Iterator[tuple[int, pa.Table]]:
+    """Each partition's tables as one. The dictionary is emptied."""
+    return ((number, pa.concat_tables(held.pop(number)).combine_chunks()) for number in list(held))
 
 
 def write_segments(folder: bytes, tables: Iterable[tuple[int, pa.Table]]) -> Records:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from jdmspark.core.streams import Engine, Stream
 from jdmspark.core.subset.choosing import NodeChooser, Tables
 from jdmspark.core.subset.columns import coded, find_bins
 from jdmspark.core.subset.keys import KeyGraph
+from jdmspark.core.subset.numbering import IdNumbering
 from jdmspark.core.subset.rounds import OnRound
 from jdmspark.core.subset.schema import Schema
 from jdmspark.core.subset.sharding import Sharding
@@ -109,18 +110,29 @@ class Chooser(Scratch):
         if self._on_cluster:
             kept, findings = self._on_cluster.choose(k, nodes, strict, on_round)
         else:
-            streams = self._rows()
-            work = partial(_choose_in_one_task, self._tables, list(streams), self._seed, k, nodes, strict)
-            _, (kept, findings, gaps) = self._engine.in_one_task(work, *streams.values(), persist=False)
+            _, (kept, findings, gaps) = self._in_one_task(partial(_choose, k, nodes, strict), persist=False)
             for number, gap in enumerate(gaps, start=1):
                 on_round(number, gap)
         return Choice(self._tables.sharding.graph, self._formats, kept, findings)
 
-    def choose_roughly(self, k: float) -> Choice:
-        """A choice that may have no findings. See `NodeChooser.choose_roughly`."""
-        if self._on_cluster is None:
-            return self.choose(k, strict=True)
-        return Choice(self._tables.sharding.graph, self._formats, self._on_cluster.choose_roughly(k), {})
+    def rough_edges(self, k: float) -> tuple[Stream, IdNumbering]:
+        """For one table of two keys: the rows between the nodes of `NodeChooser.choose_roughly`, from the index.
+
+        They are `EDGES` between the nodes' numbers. To outlast the chooser, they must be shuffled before it is closed.
+        """
+        work = partial(_rough_edges, k)
+        (edges,), numbering = work(self._on_cluster) if self._on_cluster else self._in_one_task(work, persist=True)
+        return edges, numbering
+
+    def _in_one_task(self, work: Callable[[NodeChooser], Any], *, persist: bool) -> Any:
+        """Index small tables and do the work inside one task. See `Engine.in_one_task`."""
+        tables, seed, names = self._tables, self._seed, list(self._readers)
+
+        def index_and_work(engine: Engine, *streams: Stream) -> Any:
+            rows = dict(zip(names, streams))
+            return work(NodeChooser(engine, tables, rows, rows, seed))
+
+        return self._engine.in_one_task(index_and_work, *self._rows().values(), persist=persist)
 
     def _rows(self) -> dict[str, Stream]:
         streams = {}
@@ -130,21 +142,17 @@ class Chooser(Scratch):
         return streams
 
 
-def _choose_in_one_task(
-    tables: Tables,
-    names: Sequence[str],
-    seed: int,
-    k: float | None,
-    nodes: int | None,
-    strict: bool,
-    engine: Engine,
-    *streams: Stream,
-) -> tuple[list[Stream], tuple[Any, ...]]:
+def _choose(
+    k: float | None, nodes: int | None, strict: bool, chooser: NodeChooser
+) -> tuple[list[Stream], Any]:
     """No streams; and the kept nodes, the findings and each round's gap."""
     gaps: list[float] = []
-    rows = dict(zip(names, streams))
-    chosen = NodeChooser(engine, tables, rows, rows, seed).choose(k, nodes, strict, lambda _, gap: gaps.append(gap))
-    return [], (*chosen, gaps)
+    kept, findings = chooser.choose(k, nodes, strict, lambda _, gap: gaps.append(gap))
+    return [], (kept, findings, gaps)
+
+
+def _rough_edges(k: float, chooser: NodeChooser) -> tuple[list[Stream], IdNumbering]:
+    return [chooser.index.edges_between(chooser.choose_roughly(k))], chooser.numbering
 
 
 def _row_counts(frames: Mapping[str, DataFrame], known: Mapping[str, int]) -> dict[str, int]:
