@@ -290,15 +290,15 @@ def rank_by(keys: Ints) -> Ints:
     return rank
 
 
-def pair_up(first: Ints, second: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
+def pair_up(first: Ints, second: Ints, rng: np.random.Generator | None) -> tuple[Ints, Ints]:
     """A random one-to-one join of two arrays of non-negative keys, with as many pairs as there can be.
 
-    Returns each pair's index in `first`, and its index in `second`.
+    Returns each pair's index in `first`, and its index in `second`. Without `rng`, equal keys pair in order.
 
     >>> pair_up(np.array([7, 3, 5]), np.array([5, 8, 7]), np.random.default_rng(0))
     (array([2, 0]), array([0, 2]))
     """
-    first_order, second_order = shuffled_order(first, rng), shuffled_order(second, rng)
+    first_order, second_order = (shuffled_order(each, rng) if rng else stable_order(each) for each in (first, second))
     keys, others = first[first_order], second[second_order]
     # The nth element with a key takes the nth element with that key on the other side, if there is one.
     starts = run_starts(keys)

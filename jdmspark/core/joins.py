@@ -5,23 +5,27 @@ Spark's own join would need every record as a row in the JVM, which takes severa
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from jdmspark.core.arrays import Hashes, Ints, offsets, run_starts
 from jdmspark.core.count.ids import hash_ids
 from jdmspark.core.hashing import bucket_of
 from jdmspark.core.records import INT, Records, column, ints, renamed, whole, with_columns
 from jdmspark.core.streams import Engine, Stream
+from jdmspark.core.subset.node_sets import contains, with_numbers
 from jdmspark.core.transport.spill import CACHED_BYTES, chunks
 
 BROADCAST_ROWS = 1 << 20  # a few dozen megabytes on the driver and on each executor
 _BUCKETS_A_KEY = 2  # so that four in five searches end at their first key
+_DENSE_SPAN = 16  # times the keys' count; an array with a place for each value is then no larger than twice an index
+
+# Takes some values, and gives the positions of those that are keys, in order, and the row of each.
+Finder = Callable[[pa.Array], tuple[Ints, Ints]]
 
 
 class Lookup:
@@ -96,32 +100,63 @@ class _HashJoin:
                 yield with_columns(chunk, **filled)
 
     @cached_property
-    def _index(self) -> tuple[Hashes, Ints, NDArray[Any]]:
-        """The keys' hashes in order, the row of each, and where each bucket of hashes starts.
+    def _find(self) -> Finder:
+        """Built where it is used, once for each copy that is sent. Arrow's is built in each call, and is slower."""
+        keys = self._keys.to_numpy() if self._keys.type == INT else ()
+        is_dense = len(keys) and np.min(keys) >= 0 and np.max(keys) < _DENSE_SPAN * len(keys)
+        return _by_position(np.asarray(keys)) if is_dense else _HashIndex(self._keys).find
 
-        It is built where it is used, once for each copy that is sent. Arrow's is built in each call, and is slower.
-        """
-        hashes, buckets = hash_ids(self._keys), _BUCKETS_A_KEY * len(self._keys) + 1
+
+def _by_position(keys: Ints) -> Finder:
+    """For small keys, such as nodes' numbers: each has its row at its own position of an array."""
+    row_of = np.full(keys.max() + 3, -1, np.min_scalar_type(-len(keys) - 1))  # with a miss at either end
+    row_of[keys + 1] = np.arange(len(keys))
+
+    def find(values: pa.Array) -> tuple[Ints, Ints]:
+        rows = row_of.take(values.to_numpy() + 1, mode="clip")
+        found = np.flatnonzero(rows >= 0)
+        return found, rows.take(found)
+
+    return find
+
+
+class _HashIndex:
+    """The keys' hashes in order, the row of each, and where each bucket of hashes starts."""
+
+    def __init__(self, keys: pa.Array) -> None:
+        hashes, buckets = hash_ids(keys), _BUCKETS_A_KEY * len(keys) + 1
         rows = np.argsort(hashes)
-        rows = rows[run_starts(hashes[rows])]  # a search would else walk past every repeat of a key
-        starts = offsets(np.bincount(bucket_of(hashes[rows], buckets), minlength=buckets))[:-1]
-        highest = np.uint64(2**64 - 1)  # which stops every search
-        return np.append(hashes[rows], highest), rows, starts.astype(np.min_scalar_type(len(rows)))
+        self._keys, self._rows = keys, rows[run_starts(hashes[rows])]  # a search would else walk past every repeat
+        hashes = hashes[self._rows]
+        self._hashes = np.append(hashes, np.uint64(2**64 - 1))  # which stops every search
+        starts = offsets(np.bincount(bucket_of(hashes, buckets), minlength=buckets))[:-1]
+        self._starts = starts.astype(np.min_scalar_type(len(hashes)))
+        self._filter = np.zeros(len(keys) + 1, np.uint8)
+        self._filter = with_numbers(self._filter, bucket_of(hashes, 8 * len(self._filter)))
+        self._most_miss = False  # as the last values did
 
-    def _find(self, values: pa.Array) -> tuple[Ints, Ints]:
-        """The positions of the values that are keys, in order, and the row of each."""
-        (known, row_of, starts), hashes = self._index, hash_ids(values)
-        place = starts.take(bucket_of(hashes, len(starts))).astype(np.int64)
-        seen = known.take(place)
-        behind = np.flatnonzero(seen < hashes)
-        while len(behind):
-            place[behind] += 1
-            seen[behind] = known.take(place[behind])
-            behind = behind[seen[behind] < hashes[behind]]
-        found = np.flatnonzero((seen == hashes) & (place < len(row_of)))
-        rows = row_of.take(place.take(found))
+    def find(self, values: pa.Array) -> tuple[Ints, Ints]:
+        hashes = hash_ids(values)
+        if self._most_miss:  # a byte for each key stays in the processor's cache, and rules out seven in eight of them
+            likely = np.flatnonzero(contains(self._filter, bucket_of(hashes, 8 * len(self._filter))))
+            found, rows = self._search(hashes.take(likely))
+            found = likely.take(found)
+        else:
+            found, rows = self._search(hashes)
+        self._most_miss = 2 * len(found) < len(values)
         # An integer's hash is its own. Two texts may share one, though hardly ever.
         if values.type != INT and not self._keys.take(rows).equals(values.take(found)):
             row = pc.index_in(values, self._keys)
             return np.flatnonzero(row.is_valid()), row.drop_null().to_numpy()
         return found, rows
+
+    def _search(self, hashes: Hashes) -> tuple[Ints, Ints]:
+        place = self._starts.take(bucket_of(hashes, len(self._starts))).astype(np.int64)
+        seen = self._hashes.take(place)
+        behind = np.flatnonzero(seen < hashes)
+        while len(behind):
+            place[behind] += 1
+            seen[behind] = self._hashes.take(place[behind])
+            behind = behind[seen[behind] < hashes[behind]]
+        found = np.flatnonzero((seen == hashes) & (place < len(self._rows)))
+        return found, self._rows.take(place.take(found))

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from jdmspark.core.arrays import Ints, sorted_order, totals
-from jdmspark.core.count.ids import hash_of, hash_pairs
+from jdmspark.core.count.ids import colliding_rows, hash_of, hash_pairs
 from jdmspark.core.count.kernels import node_checksum, without_repeats
 from jdmspark.core.records import INT, Counters, Records, column, int_columns, ints, schema_of, table_of
 from jdmspark.core.streams import Engine, Stream
@@ -56,7 +56,11 @@ def _mark_counts(hashed: Records) -> Records:
     for group in groups(hashed, hash_of("hash")):
         table = without_repeats(group) if isinstance(group, SpillFile) else group
         hashes, rest = int_columns(table, "hash", "rest")
-        order = sorted_order(hashes, rest >> _MARK_BITS)
+        # Most pairs come once, and only the others need to be brought together.
+        alike = colliding_rows(hashes.view(np.uint64))
+        order = np.append(
+            np.delete(np.arange(len(hashes)), alike), alike[sorted_order(hashes[alike], rest[alike] >> _MARK_BITS)]
+        )
         hashes, rest = hashes[order], rest[order]
         is_first = (np.diff(hashes, prepend=~hashes[:1]) != 0) | (np.diff(rest >> _MARK_BITS, prepend=0) != 0)
         starts = np.flatnonzero(is_first)

@@ -10,6 +10,7 @@ each sweep of two passes.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -28,7 +29,7 @@ from jdmspark.core.streams import Engine, Stream
 INSTALL_TASK_EDGES = 1 << 19  # a block must fit in memory; changing this changes what each seed gives
 _DIRECTED_PASSES = 2  # one from each end
 _UNDIRECTED_PASSES = 8  # a pass has only half of a node's edges at hand
-_TABLE_NODES = 1 << 22  # up to here, a table of all the nodes is quicker than hashing those of a block
+_TABLE_NODES = 1 << 22  # up to here, a table of all the nodes is quicker than a search or a hash for each edge
 _HUB = -1  # the block of a node that is too large to share one, and so has nobody to swap with
 
 
@@ -78,6 +79,16 @@ class _Pieces:
 
     def of(self, index: Ints) -> tuple[Ints, Ints]:
         """Each node's piece, and the block that holds that piece."""
+        if self._first_index[-1] > _TABLE_NODES:
+            return self._computed(index)
+        pieces, blocks = self._of_all_nodes
+        return pieces.take(index).astype(np.int64), blocks.take(index).astype(np.int64)
+
+    @cached_property
+    def _of_all_nodes(self) -> list[Ints]:
+        return [each.astype(np.int32) for each in self._computed(np.arange(self._first_index[-1]))]
+
+    def _computed(self, index: Ints) -> tuple[Ints, Ints]:
         cell = run_at(self._first_index, index)
         group = self._class[cell]
         # Nodes are dealt round robin. Each sweep shifts each lap further, so that other nodes meet.
@@ -99,12 +110,12 @@ class _Pass:
     def key(self, edges: pa.Table) -> Ints:
         """Each edge's block. A hub's edges only pass through, so they are spread over all partitions."""
         near, far = self._oriented(edges)
-        _, block = self._pieces(near=True).of(near)
+        _, block = self._pieces[0].of(near)
         return np.where(block == _HUB, near + far, block)
 
     def run(self, edges: Records, pins: Records) -> Records:
         """The kernel: the edges of each block, after its swaps."""
-        near_pieces, far_pieces = self._pieces(near=True), self._pieces(near=False)
+        near_pieces, far_pieces = self._pieces
         (all_near, all_far), (pin_near, pin_far) = (self._oriented(whole(each, EDGES)) for each in (edges, pins))
         edge_block, pin_block = near_pieces.of(all_near)[1], near_pieces.of(pin_near)[1]
         for block in (np.flatnonzero(np.bincount(edge_block - _HUB)) + _HUB).tolist():
@@ -124,9 +135,11 @@ class _Pass:
     def _src_is_near(self) -> bool:
         return self.number % 2 == 1
 
-    def _pieces(self, *, near: bool) -> _Pieces:
-        degree = self.dcm.row if near == self._src_is_near else self.dcm.column
-        return _Pieces(degree, self.dcm.count, self.number // 2, self.block)
+    @cached_property
+    def _pieces(self) -> list[_Pieces]:
+        """Those of the near end, and of the far one."""
+        degrees = (self.dcm.row, self.dcm.column) if self._src_is_near else (self.dcm.column, self.dcm.row)
+        return [_Pieces(each, self.dcm.count, self.number // 2, self.block) for each in degrees]
 
     def _oriented(self, edges: pa.Table) -> tuple[Ints, Ints]:
         """The near and the far end of each edge."""
@@ -134,7 +147,7 @@ class _Pass:
         if self.undirected:
             # One coin for each pair of pieces says which is the source, so that an edge and a pin between the same
             # pieces point the same way. Within one piece, each pair of nodes has its own coin.
-            src_piece, dst_piece = (self._pieces(near=True).of(end)[0] for end in (src, dst))
+            src_piece, dst_piece = (self._pieces[0].of(end)[0] for end in (src, dst))
             within = src_piece == dst_piece
             first, second = np.where(within, src, src_piece), np.where(within, dst, dst_piece)
             low, high = np.minimum(first, second), np.maximum(first, second)

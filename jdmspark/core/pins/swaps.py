@@ -28,9 +28,10 @@ class Swaps:
         `in_bulk` starts with one deal of all the edges. It is for a directed graph, and one set of labels.
         """
         near, far = self._sorted(near, far)
-        pins, edges = self._keys(near, far), self._keys(self.near, self.far)
-        missing, self.free = ~find(np.sort(edges), pins)[1], ~find(np.sort(pins), edges)[1]
-        near, far = near[missing], far[missing]
+        if not in_bulk:  # where one set of labels finds the edges that serve already
+            pins, edges = self._keys(near, far), self._keys(self.near, self.far)
+            missing, self.free = ~find(np.sort(edges), pins)[1], ~find(np.sort(pins), edges)[1]
+            near, far = near[missing], far[missing]
         for label in labels:
             near, far = self._draw(near, far, label, in_bulk)
 
@@ -41,7 +42,7 @@ class Swaps:
         for number in range(_MOST_ROUNDS + 1):
             # Edges that now serve a pin are fixed.
             edge_keys = self.near[changed] << bits | label[self.far[changed]]
-            served, serving = pair_up(near << bits | label[far], edge_keys, rng)
+            served, serving = pair_up(near << bits | label[far], edge_keys, None if in_bulk else rng)
             self.free[changed[serving]] = False
             near, far = np.delete(near, served), np.delete(far, served)
             idle_rounds += len(served) <= len(self.near) // _IDLE_EDGES

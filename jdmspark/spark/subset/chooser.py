@@ -142,9 +142,7 @@ class Chooser(Scratch):
         return streams
 
 
-def _choose(
-    k: float | None, nodes: int | None, strict: bool, chooser: NodeChooser
-) -> tuple[list[Stream], Any]:
+def _choose(k: float | None, nodes: int | None, strict: bool, chooser: NodeChooser) -> tuple[list[Stream], Any]:
     """No streams; and the kept nodes, the findings and each round's gap."""
     gaps: list[float] = []
     kept, findings = chooser.choose(k, nodes, strict, lambda _, gap: gaps.append(gap))
