@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jdmspark.core.arrays import Ints, Mask, offsets, rank_in_runs, run_starts, sorted_order, spread, stable_order
-from jdmspark.core.count.ids import encode, hash_ids
+from jdmspark.core.count.ids import encode, hash_ids, hash_pairs
 from jdmspark.core.hashing import bucket_of
 from jdmspark.core.records import INT, Records, column, ints, schema_of, table_of, whole, with_columns
 from jdmspark.core.streams import Engine, Stream
@@ -202,8 +202,16 @@ def _sums(first_row: Ints, counts: Ints) -> Ints:
 
 def _first_equal(group: Ints, ids: pa.Array) -> Ints:
     """For each element, the position of the first one that has the same group and id."""
-    code, distinct_ids = encode(ids)
-    keys = group * len(distinct_ids) + code
+    # A sort by the leading bits of a hash is several times quicker than a dictionary of the ids.
+    spare_bits = np.uint64(len(group).bit_length() + 1)  # which `stable_order` needs
+    first = _first_with_key((hash_pairs(table_of(group=group, id=ids)) >> spare_bits).view(np.int64))
+    # Where two pairs share those bits, the later one's elements are told apart by their values.
+    wrong = np.flatnonzero((group != group.take(first)) | np.asarray(pc.not_equal(ids, ids.take(first))))
+    first[wrong] = wrong[_first_with_key(group[wrong] * len(wrong) + encode(ids.take(wrong))[0])]
+    return first
+
+
+def _first_with_key(keys: Ints) -> Ints:
     order = stable_order(keys)
     starts = run_starts(keys.take(order))
     first = np.empty(len(keys), np.int64)

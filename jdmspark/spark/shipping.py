@@ -30,7 +30,10 @@ def mapped(rows: DataFrame, work: Callable[[Batches], Batches], schema: "StructT
     # PyArrow, whose remedy brings jdmspark too.
     def jdmspark(batches: Batches) -> Any:
         freeze_modules()
-        return iter(work(batches))
+        unread = iter(batches)
+        yield from work(unread)
+        for _ in unread:  # Spark ends a worker that leaves any input, and a new one spends a second on its imports
+            pass
 
     return rows.mapInArrow(jdmspark, schema)
 

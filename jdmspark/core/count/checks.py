@@ -58,9 +58,8 @@ def _mark_counts(hashed: Records) -> Records:
         hashes, rest = int_columns(table, "hash", "rest")
         # Most pairs come once, and only the others need to be brought together.
         alike = colliding_rows(hashes.view(np.uint64))
-        order = np.append(
-            np.delete(np.arange(len(hashes)), alike), alike[sorted_order(hashes[alike], rest[alike] >> _MARK_BITS)]
-        )
+        together = alike[sorted_order(hashes[alike], rest[alike] >> _MARK_BITS)]
+        order = np.append(np.delete(np.arange(len(hashes)), alike), together)
         hashes, rest = hashes[order], rest[order]
         is_first = (np.diff(hashes, prepend=~hashes[:1]) != 0) | (np.diff(rest >> _MARK_BITS, prepend=0) != 0)
         starts = np.flatnonzero(is_first)

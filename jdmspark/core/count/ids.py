@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from jdmspark.core.arrays import Hashes, Ints
 from jdmspark.core.hashing import mix
-from jdmspark.core.records import column
+from jdmspark.core.records import INT, column
 from jdmspark.core.seeds import Salt
 
 _PIECE = 1 << 16  # values that are hashed at once: their many temporaries then stay in the processor's cache
@@ -88,8 +88,13 @@ def hash_of(name: str) -> Callable[[pa.Table], Hashes]:
 @_in_pieces
 def hash_pairs(pairs: pa.Table) -> Hashes:
     """A hash of each row of a table of two columns."""
-    first, second = (hash_ids(column(pairs, name)) for name in pairs.column_names)
+    first, second = (_as_words(column(pairs, name)) for name in pairs.column_names)
     return mix(mix(first, Salt.PAIR_END) + second, Salt.PAIR)
+
+
+def _as_words(ids: pa.Array) -> Hashes:
+    """64 bits that stand for each id. An integer needs no hashing for that."""
+    return ids.to_numpy(zero_copy_only=False).view(np.uint64) if ids.type == INT else hash_ids(ids)
 
 
 @_in_pieces

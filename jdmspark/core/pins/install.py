@@ -77,16 +77,24 @@ class _Pieces:
         self._first_piece, self._first_stub = offsets(self._pieces), offsets(class_degree * class_nodes)
         self._piece_stubs, self._is_hub = class_degree * class_nodes // self._pieces, class_degree > block // 2
 
-    def of(self, index: Ints) -> tuple[Ints, Ints]:
-        """Each node's piece, and the block that holds that piece."""
+    def piece(self, index: Ints) -> Ints:
+        """Each node's piece."""
+        return self._look_up(0, index)
+
+    def block(self, index: Ints) -> Ints:
+        """The block that holds each node's piece."""
+        return self._look_up(1, index)
+
+    def _look_up(self, which: int, index: Ints) -> Ints:
         if self._first_index[-1] > _TABLE_NODES:
-            return self._computed(index)
-        pieces, blocks = self._of_all_nodes
-        return pieces.take(index).astype(np.int64), blocks.take(index).astype(np.int64)
+            return self._computed(index)[which]
+        return self._of_all_nodes[which].take(index).astype(np.int64)
 
     @cached_property
     def _of_all_nodes(self) -> list[Ints]:
-        return [each.astype(np.int32) for each in self._computed(np.arange(self._first_index[-1]))]
+        """In the narrowest type, to stay in the processor's cache."""
+        found = self._computed(np.arange(self._first_index[-1]))
+        return [each.astype(np.min_scalar_type(-largest(each) - 1)) for each in found]
 
     def _computed(self, index: Ints) -> tuple[Ints, Ints]:
         cell = run_at(self._first_index, index)
@@ -110,21 +118,22 @@ class _Pass:
     def key(self, edges: pa.Table) -> Ints:
         """Each edge's block. A hub's edges only pass through, so they are spread over all partitions."""
         near, far = self._oriented(edges)
-        _, block = self._pieces[0].of(near)
+        block = self._pieces[0].block(near)
         return np.where(block == _HUB, near + far, block)
 
     def run(self, edges: Records, pins: Records) -> Records:
         """The kernel: the edges of each block, after its swaps."""
         near_pieces, far_pieces = self._pieces
         (all_near, all_far), (pin_near, pin_far) = (self._oriented(whole(each, EDGES)) for each in (edges, pins))
-        edge_block, pin_block = near_pieces.of(all_near)[1], near_pieces.of(pin_near)[1]
+        edge_block, pin_block = near_pieces.block(all_near), near_pieces.block(pin_near)
         for block in (np.flatnonzero(np.bincount(edge_block - _HUB)) + _HUB).tolist():
-            near, far = all_near[edge_block == block], all_far[edge_block == block]
-            if block != _HUB and (wanted := pin_block == block).any():
+            own, wanted = np.flatnonzero(edge_block == block), np.flatnonzero(pin_block == block)
+            near, far = all_near.take(own), all_far.take(own)
+            if block != _HUB and len(wanted):
                 nodes, (near, far, *pin_ends) = _numbered_from_zero(near, far, pin_near[wanted], pin_far[wanted])
                 rng = generator(self.seed, Draw.INSTALL_PINS, self.number, block)
-                swaps = Swaps(near, far, near_pieces.of(nodes)[0], self.undirected, rng)
-                labels = [np.arange(len(nodes)), np.unique(far_pieces.of(nodes)[0], return_inverse=True)[1]]
+                swaps = Swaps(near, far, near_pieces.piece(nodes), self.undirected, rng)
+                labels = [np.arange(len(nodes)), np.unique(far_pieces.piece(nodes), return_inverse=True)[1]]
                 if self.in_bulk:  # the first pass need only bring the right classes, and the last the right nodes
                     labels = labels[:1] if self.number else labels[1:]
                 swaps.install(pin_ends[0], pin_ends[1], labels, in_bulk=self.in_bulk)
@@ -147,7 +156,7 @@ class _Pass:
         if self.undirected:
             # One coin for each pair of pieces says which is the source, so that an edge and a pin between the same
             # pieces point the same way. Within one piece, each pair of nodes has its own coin.
-            src_piece, dst_piece = (self._pieces[0].of(end)[0] for end in (src, dst))
+            src_piece, dst_piece = (self._pieces[0].piece(end) for end in (src, dst))
             within = src_piece == dst_piece
             first, second = np.where(within, src, src_piece), np.where(within, dst, dst_piece)
             low, high = np.minimum(first, second), np.maximum(first, second)
