@@ -90,6 +90,7 @@ suite_cluster() {
 suite_connect() {
     venv "$ROOT/.venv" "pyspark[connect]"
     .venv/bin/python -m pytest --connect tests/spark/test_{engine,library,subset_library,subset_shards,guards,rows}.py \
+        tests/spark/test_large_samples.py::test_a_rough_choice_outlasts_its_index_however_often_the_rows_repeat \
         tests/integration/test_connect.py
 }
 

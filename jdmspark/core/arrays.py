@@ -16,6 +16,7 @@ Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Hashes = NDArray[np.uint64]
+Bytes = NDArray[np.uint8]
 
 INT64_MAX = 2**63 - 1
 CACHE_BATCH = 1 << 14  # 128 KB of int64, so that a batch's temporaries stay in the processor's cache

@@ -95,7 +95,7 @@ def as_keys(ids: Stream) -> Stream:
     return ids.map(hashed, schema_of(**dict.fromkeys(ids.schema.names, INT)))
 
 
-def with_numbers(nodes: Stream, numbering: IdNumbering, entities: Sequence[str]) -> Stream:
+def numbered_nodes(nodes: Stream, numbering: IdNumbering, entities: Sequence[str]) -> Stream:
     """The source's nodes (id, out_degree, in_degree), each with its `number`. `entities` has those of src and dst."""
 
     def numbered(records: Records) -> Records:
@@ -120,8 +120,8 @@ def degrees_in(engine: Engine, edges: Stream) -> tuple[Stream, Cells]:
 def candidates(everyone: Stream, chosen: Lookup, spare_share: float, seed: int, *, bipartite: bool) -> Stream:
     """The chosen nodes with their degrees among themselves, and that share of the others as `NOT_CHOSEN`.
 
-    `everyone` is what `with_numbers` gives, and `chosen` what `degrees_in` does, by number. The result has each node's
-    degrees in the source too, as `source_out` and `source_in`.
+    `everyone` is what `numbered_nodes` gives, and `chosen` what `degrees_in` does, by number. The result has each
+    node's degrees in the source too, as `source_out` and `source_in`.
     """
     nodes = everyone.renamed(id="id", number="number", source_out="out_degree", source_in="in_degree")
     nodes = chosen.join(nodes, "number", missing=NOT_CHOSEN, out_degree="out_degree", in_degree="in_degree")

@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jdmspark.core.arrays import Hashes, Ints, offsets, run_starts
+from jdmspark.core.bit_sets import contains, with_numbers
 from jdmspark.core.count.ids import hash_ids
 from jdmspark.core.hashing import bucket_of
 from jdmspark.core.records import INT, Records, column, ints, renamed, whole, with_columns
 from jdmspark.core.streams import Engine, Stream
-from jdmspark.core.subset.node_sets import contains, with_numbers
 from jdmspark.core.transport.spill import CACHED_BYTES, chunks
 
 BROADCAST_ROWS = 1 << 20  # a few dozen megabytes on the driver and on each executor

@@ -39,6 +39,7 @@ STAGES = {
     "open": "Opening the tables",
     "keys": "Reading the keys",
     "choose": "Choosing real nodes",
+    "match": "Drawing real nodes",
     "pin": "Pinning edges",
     "blueprint": "Planning the tasks",
     "lend": "Finding rows for the edges",

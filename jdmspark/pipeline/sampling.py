@@ -50,7 +50,8 @@ def sample(run: Run, source: Source, options: SampleOptions, gates: Gates, outpu
         with run.stage("choose"):
             nodes = builder.chosen_nodes(counted, source.rows)
     elif counted and options.source_ids:
-        nodes = builder.matched_nodes(counted, for_rows=options.keep_columns)
+        with run.stage("match"):
+            nodes = builder.matched_nodes(counted, for_rows=options.keep_columns)
     else:
         nodes = builder.plain_nodes()
     if nodes.pins or "clustering" in options.preserved:

@@ -30,6 +30,17 @@ _DONOR_WEIGHT = 2  # the memory of a record in the kernel of donors, against tha
 
 
 @dataclass(frozen=True)
+class BuiltSample:
+    """A sample whose edges are to get rows."""
+
+    edges: Stream
+    nodes: Stream  # id, out_degree, source_id, and that real node's out-degree as real_out; cached, since read often
+    target: DegreeProfile
+    real_ids: bool  # each node has a real node to itself; if not, rows get the sample's ids, and none is real
+    seed: int
+
+
+@dataclass(frozen=True)
 class Donors:
     """Each edge's pair of the source, and the rows of those pairs."""
 
@@ -38,19 +49,9 @@ class Donors:
     pool_rows: int  # about how many those are
 
     @staticmethod
-    def of(
-        rows: Rows,
-        counted: CountedEdges,
-        edges: Stream,
-        nodes: Stream,
-        target: DegreeProfile,
-        real_ids: bool,
-        seed: int,
-        scratch: Scratch,
-    ) -> Donors:
-        """The arguments are those of `rows.find_rows`."""
-        source, profile, spark = counted.edges, counted.profile, counted.engine.spark
-        nodes, real_edges = _with_donor_nodes(nodes, counted, seed, scratch)
+    def of(rows: Rows, counted: CountedEdges, sample: BuiltSample, scratch: Scratch) -> Donors:
+        source, profile, spark, target = counted.edges, counted.profile, counted.engine.spark, sample.target
+        nodes, real_edges = _with_donor_nodes(sample.nodes, counted, sample.seed, scratch)
         senders = nodes.where(lambda table: ints(table, "out_degree") > 0) if source.bipartite else nodes
         pool, pairs = _rows_of(wanted_rows.needed_senders(senders), target.nodes, rows, counted, scratch)
         pool_rows = min(real_edges, profile.edges) * (profile.edges + profile.dropped.repeated_edges) // profile.edges
@@ -58,10 +59,10 @@ class Donors:
         load = _DONOR_WEIGHT * source.weight * (pool_rows + target.edges)
         engine = engine_for(spark, partitions_for(spark, load), scratch)
         by_id = Lookup(engine, nodes.select("id", "source_id", "donor_node"), "id", target.nodes)
-        wanted = wanted_rows.wanted_edges(edges, by_id, real_ids=real_ids, is_mirrored=source.is_mirrored)
-        if real_ids and profile.dropped.self_loops:
+        wanted = wanted_rows.wanted_edges(sample.edges, by_id, real_ids=sample.real_ids, is_mirrored=source.is_mirrored)
+        if sample.real_ids and profile.dropped.self_loops:
             wanted = engine.union(wanted, wanted_rows.wanted_loops(nodes))
-        queuing = Queuing(seed, _hashed_as(source), real_ids=real_ids, loops_lend=source.bipartite)
+        queuing = Queuing(sample.seed, _hashed_as(source), real_ids=sample.real_ids, loops_lend=source.bipartite)
         found = find_donors(engine, pairs, wanted, _hubs(counted, target), queuing)
         if pool is None:
             found = found.select("src", "dst", "real", "rows", "uses")

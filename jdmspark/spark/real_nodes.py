@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from jdmspark.core.arrays import Mask
-from jdmspark.core.chosen import as_keys, candidates, degrees_in, match_chosen, pins_between, with_numbers
+from jdmspark.core.chosen import as_keys, candidates, degrees_in, match_chosen, numbered_nodes, pins_between
 from jdmspark.core.count.ids import hash_pairs
 from jdmspark.core.count.kernels import simple_rows, without_repeats
 from jdmspark.core.joins import Lookup
@@ -58,7 +58,7 @@ def choose_real_nodes(
             kept = engine.persist(engine.partition_by(kept, "src"))
         chosen, dcm = degrees_in(engine, kept)
         matching, spare = match_chosen(dcm, source.dcm_cells, target.dcm_cells, bipartite=bipartite)
-        everyone = with_numbers(counted.nodes(), numbering, entities)
+        everyone = numbered_nodes(counted.nodes(), numbering, entities)
         drawn = candidates(everyone, Lookup(by_node, chosen, "number", dcm.total), spare, seed, bipartite=bipartite)
         nodes = by_node.persist(nodes_with_source_ids(by_node, drawn, target, matching, seed))
         same_degrees = nodes.where(_has_real_degrees).count()

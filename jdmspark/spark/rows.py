@@ -18,11 +18,10 @@ from pyspark.sql import types as T
 
 from jdmspark.compat import strict_zip
 from jdmspark.core import wanted_rows
-from jdmspark.core.profile import DegreeProfile
 from jdmspark.core.streams import Stream
 from jdmspark.errors import InputError
 from jdmspark.spark.counting import CountedEdges
-from jdmspark.spark.donors import Donors, swapped_if_turned
+from jdmspark.spark.donors import BuiltSample, Donors, swapped_if_turned
 from jdmspark.spark.edges import Edges, Rows
 from jdmspark.spark.failures import explained
 from jdmspark.spark.scratch import Scratch
@@ -41,47 +40,31 @@ class SampleRows:
     facts: dict[str, Any]  # the manifest's `rows`
 
 
-def find_rows(
-    rows: Rows,
-    counted: CountedEdges,
-    edges: Stream,
-    nodes: Stream,
-    *,
-    target: DegreeProfile,
-    real_ids: bool,
-    seed: int,
-    scratch: Scratch,
-) -> SampleRows:
+def find_rows(rows: Rows, counted: CountedEdges, sample: BuiltSample, scratch: Scratch) -> SampleRows:
     """Give each edge of a sample rows of the source.
 
     Parameters
     ----------
     rows, counted
         The source table with all its columns, and its counted edges.
-    edges, nodes
-        The sample. `nodes` has `id`, `out_degree`, `source_id`, and `real_out`, the real node's out-degree.
-        It is read many times, so it should be cached.
-    target
-        The sample's profile.
-    real_ids
-        Whether each node has a real node to itself. If not, the endpoints are the sample's ids and no row is real.
+    sample
     scratch
         Holds the cached tables.
     """
+    source, target, real_ids = counted.edges, sample.target, sample.real_ids
     if rows.src_width is not None and not real_ids:
         raise InputError(
             "A sample that is larger than its source has ids of its own, which do not fit endpoints of several "
             "columns. Leave out --keep-columns, or use a k of at least 1."
         )
-    source = counted.edges
     with explained():
-        donors = Donors.of(rows, counted, edges, nodes, target, real_ids, seed, scratch)
+        donors = Donors.of(rows, counted, sample, scratch)
         totals, pool = wanted_rows.totals_of(donors.records, bipartite=source.bipartite), donors.pool
         may_repeat = totals["most_uses"] > 1
         repeated = _unique_columns(rows, pool.where(~F.col("turned"))) if may_repeat and pool is not None else []
 
     if real_ids:
-        types = [_real_id_type(rows.end_type(end), source, nodes) for end in (0, 1)]
+        types = [_real_id_type(rows.end_type(end), source, sample.nodes) for end in (0, 1)]
     else:
         types = [_own_id_type(rows.end_type(end), target.nodes) for end in (0, 1)]
     if pool is None:

@@ -15,6 +15,7 @@ from jdmspark.core.source_ids import nodes_with_source_ids
 from jdmspark.core.streams import Stream
 from jdmspark.spark import construction
 from jdmspark.spark.counting import CountedEdges
+from jdmspark.spark.donors import BuiltSample
 from jdmspark.spark.edges import Edges, Rows
 from jdmspark.spark.one_machine import engine_for
 from jdmspark.spark.real_nodes import choose_real_nodes
@@ -81,16 +82,8 @@ class Builder:
         """The edges in the source's schema."""
         ours, theirs = self.target.counts(), self.source.counts()
         real_ids = all(count <= theirs[name] for name, count in ours.items() if name.endswith("nodes"))
-        return find_rows(
-            rows,
-            counted,
-            edges,
-            nodes.records,
-            target=self.target,
-            real_ids=real_ids,
-            seed=self.seed,
-            scratch=self.scratch,
-        )
+        sample = BuiltSample(edges, nodes.records, self.target, real_ids, self.seed)
+        return find_rows(rows, counted, sample, self.scratch)
 
     def edge_table(self, edges: Stream) -> DataFrame:
         """The edges as users get them."""

@@ -28,15 +28,17 @@ def counted(records):
 
 
 @pytest.mark.parametrize("keys", [0, 1, 300])
-@pytest.mark.parametrize("kind", ["integers", "text", "text whose hashes collide"])
+@pytest.mark.parametrize("kind", ["integers", "small integers", "text", "text whose hashes collide"])
 @pytest.mark.parametrize("rows", [0, 10**9], ids=["broadcast", "shuffled"])
 def test_a_lookup_finds_what_a_dictionary_does(keys, kind, rows, monkeypatch):
-    rng, id_type = np.random.default_rng(keys), INT if kind == "integers" else BINARY
-    spell = int if kind == "integers" else lambda number: str(number).encode()
+    rng, id_type = np.random.default_rng(keys), INT if "integers" in kind else BINARY
+    spell = int if "integers" in kind else lambda number: str(number).encode()
+    least = 0 if "small" in kind else -500
+    monkeypatch.setattr(joins, "CACHED_BYTES", 2000)  # what one chunk misses decides how the next is searched
     if "collide" in kind:
         monkeypatch.setattr(joins, "hash_ids", lambda ids, full=joins.hash_ids: full(ids) | np.uint64(2**60 - 1))
-    age = {spell(key): number for number, key in enumerate(rng.choice(1000, keys, replace=False) - 500)}
-    wanted = [spell(key) for key in rng.integers(-500, 500, 4000)]
+    age = {spell(key): number for number, key in enumerate(rng.choice(1000, keys, replace=False) + least)}
+    wanted = [spell(key) for key in (*rng.integers(-600, 1100, 4000), -(2**63), 2**63 - 1)]
     table = stream(id=pa.array(age, id_type), age=pa.array(age.values(), INT))
     lookup, records = joins.Lookup(LocalEngine(3), table, "id", rows), stream(src=pa.array(wanted, id_type))
     assert counted(lookup.join(records, "src")) == Counter((key,) for key in wanted if key in age)

@@ -14,6 +14,7 @@ from jdmspark.core import donors, joins
 from jdmspark.spark import counting, stages
 from jdmspark.spark import donors as spark_donors
 from jdmspark.spark import rows as spark_rows
+from jdmspark.spark.donors import BuiltSample
 from jdmspark.spark.edges import Edges, Rows
 from jdmspark.spark.engine import SparkEngine
 from jdmspark.spark.rows import find_rows
@@ -142,8 +143,8 @@ def test_a_sender_with_no_real_edge_borrows_from_a_node_of_like_degree(spark):
     edges, counter = spark.createDataFrame([(0, 1), (0, 2)], ["src", "dst"]), counting.Profiler(Edges.of(frame)).count()
     target = jdmspark.profile(edges)
     with Scratch() as scratch:
-        sample = map(SparkStream.of, (edges, nodes))
-        lent = find_rows(Rows.of(frame), counter, *sample, target=target, real_ids=True, seed=0, scratch=scratch)
+        sample = BuiltSample(SparkStream.of(edges), SparkStream.of(nodes), target, real_ids=True, seed=0)
+        lent = find_rows(Rows.of(frame), counter, sample, scratch)
         found = sorted(lent.frame.collect())
     assert [(*row[:2], row[3]) for row in found] == [(7, 8, False), (7, 9, False)] and {r.n for r in found} == {-1, -2}
 

@@ -19,7 +19,7 @@ from jdmspark.core.subset.schema import Key, Schema, TableKeys
 from jdmspark.spark import one_machine
 from jdmspark.spark.session import is_connect
 from jdmspark.spark.subset import room
-from tests.oracle import heavy_tailed, simple
+from tests.oracle import heavy_tailed
 
 EDGES = Schema({"rows": TableKeys((Key(("src",), "node"), Key(("dst",), "node")))})
 COMPARED = ["src", "dst", "price", "day"]
@@ -69,22 +69,6 @@ def test_files_and_dataframes_give_the_rows_of_one_process(
             Counter(zip(*pq.read_table(tmp_path / "out" / "rows", columns=COMPARED).to_pydict().values())) == expected
         )
         assert list(Path(SparkFiles.getRootDirectory()).glob("jdmspark-*")) == []
-
-
-@pytest.mark.parametrize("copies", [1, 3])
-def test_a_large_real_sample_takes_a_rough_choice_however_often_its_rows_repeat(spark, copies, monkeypatch):
-    rows = [(u + 40 * group, v + 40 * group) for group in range(30) for u, v in heavy_tailed(40, 200, seed=group)]
-    edges, hurried = set(simple(rows)), []
-    monkeypatch.setattr(sharding, "SHARD_KEYS", len(edges) // 4)
-    monkeypatch.setattr(regions, "_ROUNDS", 1)
-    monkeypatch.setattr(rounds, "_HURRIED_ROUNDS", 8)
-    monkeypatch.setattr(
-        rounds.Rounds, "hurry", lambda self, hurry=rounds.Rounds.hurry: hurried.append(1) or hurry(self)
-    )
-    result = jdmspark.sample(spark.createDataFrame(rows * copies, "src long, dst long"), 3, real=True)
-    real = Counter((row.src, row.dst) for row in result.rows.where("is_real and src != dst").collect())
-    assert hurried and real == {pair: count for pair, count in Counter(rows * copies).items() if pair in real}
-    assert result.real_share == len(real) / result.target.edges > 0.5
 
 
 @pytest.mark.parametrize("constant", ["PYTHON_NODE_BYTES", "JVM_NODE_BYTES", "RESULT_NODE_BYTES"])

@@ -16,11 +16,12 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order
 
 from jdmspark.core.arrays import Ints, Mask
+from jdmspark.core.bit_sets import contains, with_numbers
 from jdmspark.core.records import INT, Records, int_columns, ints, schema_of, table_of
 from jdmspark.core.streams import Stream
 from jdmspark.core.subset.index import Index, RowBatch
 from jdmspark.core.subset.keys import KeyGraph
-from jdmspark.core.subset.node_sets import LOOP, NodeNumbers, NodeSet, contains, with_numbers
+from jdmspark.core.subset.node_sets import LOOP, NodeNumbers, NodeSet
 from jdmspark.core.subset.parcels import gather, unwrap
 
 _LINKS = schema_of(child=INT, parent=INT)

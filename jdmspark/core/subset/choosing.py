@@ -14,20 +14,21 @@ from functools import partial
 import numpy as np
 
 from jdmspark.core.arrays import Hashes
+from jdmspark.core.bit_sets import with_numbers
 from jdmspark.core.streams import Engine, Stream
 from jdmspark.core.subset.ancestry import Ancestry
 from jdmspark.core.subset.columns import Bins
 from jdmspark.core.subset.findings import Findings, Json
 from jdmspark.core.subset.index import build_index
 from jdmspark.core.subset.mending import Mending, with_rows
-from jdmspark.core.subset.node_sets import NodeSet, with_numbers
+from jdmspark.core.subset.messages import Histograms, State, Step
+from jdmspark.core.subset.node_sets import NodeSet
 from jdmspark.core.subset.numbering import KeptNodes, changed, number_nodes
 from jdmspark.core.subset.prices import Prices
 from jdmspark.core.subset.regions import find_regions
 from jdmspark.core.subset.rounds import OnRound, Rounds, turns_of
 from jdmspark.core.subset.scan import Outcome, scan
 from jdmspark.core.subset.scoring import Scoring
-from jdmspark.core.subset.shard_scan import Histograms, State, Step
 from jdmspark.core.subset.sharding import Sharding
 from jdmspark.core.subset.sizes import Sizes
 from jdmspark.errors import InputError

@@ -12,8 +12,8 @@ from jdmspark.core.arrays import Ints
 from jdmspark.core.subset.columns import Bins
 from jdmspark.core.subset.keys import TableKey
 from jdmspark.core.subset.margins import CELLS, FAN_OUT_CELL, FINE_BINS, FINE_EDGES, JDM_CLASSES
+from jdmspark.core.subset.messages import Histograms, Name
 from jdmspark.core.subset.prices import ks_distance, total_variation
-from jdmspark.core.subset.shard_scan import Histograms, Name
 from jdmspark.core.subset.sizes import Sizes
 
 Json = dict[str, Any]

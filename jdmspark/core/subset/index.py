@@ -17,14 +17,15 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from jdmspark.core.arrays import Ints, Mask, run_starts, stable_order
+from jdmspark.core.arrays import Bytes, Ints, Mask, run_starts, stable_order
+from jdmspark.core.bit_sets import contains
 from jdmspark.core.count.ids import hash_of
 from jdmspark.core.hashing import bucket_of
 from jdmspark.core.records import EDGES, Records, ints, table_of
 from jdmspark.core.streams import Engine, Stream, modulo
 from jdmspark.core.subset.key_hashes import read_key
 from jdmspark.core.subset.keys import KeyGraph, TableKey
-from jdmspark.core.subset.node_sets import LOOP, NULL, Bytes, NodeNumbers, NodeSet, Shard, contains
+from jdmspark.core.subset.node_sets import LOOP, NULL, NodeNumbers, NodeSet, Shard
 from jdmspark.core.subset.numbering import IdNumbering, changed
 from jdmspark.core.subset.parcels import PARCELS, gather, unwrap, wrap
 from jdmspark.core.subset.sharding import Sharding, by_shard, pieces_schema

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jdmspark.core.arrays import Floats, Ints
-from jdmspark.core.subset.node_sets import Bytes
+from jdmspark.core.arrays import Bytes, Floats, Ints
 
 # A fan-out's *fine bin* fits a byte: each value below 32 has its own, and each doubling after that has eight.
 FINE_BINS = 256

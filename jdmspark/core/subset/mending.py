@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 
 from jdmspark.core.arrays import Ints, run_starts
+from jdmspark.core.bit_sets import contains, with_numbers
 from jdmspark.core.hashing import mix
 from jdmspark.core.subset.ancestry import Ancestry
 from jdmspark.core.subset.index import Index, RowBatch
 from jdmspark.core.subset.keys import KeyGraph
-from jdmspark.core.subset.node_sets import NodeNumbers, NodeSet, contains, with_numbers
+from jdmspark.core.subset.messages import State, Step
+from jdmspark.core.subset.node_sets import NodeNumbers, NodeSet
 from jdmspark.core.subset.prices import Prices
 from jdmspark.core.subset.scan import Outcome, scan
 from jdmspark.core.subset.scoring import Scoring
-from jdmspark.core.subset.shard_scan import State, Step
 from jdmspark.core.subset.sizes import apportion
 
 _SLACK = 0.005  # an entity may be this far above its aim, which is half of what is promised

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jdmspark.core.arrays import Ints, Mask, batch_slices, offsets
+from jdmspark.core.arrays import Bytes, Ints, Mask, batch_slices
+from jdmspark.core.bit_sets import LOOKED_UP, count_members, unpacked
 
-NodeSet = NDArray[np.uint8]  # bit n is set if the node with number n is a member
-Bytes = NDArray[np.uint8]
+NodeSet = Bytes  # a set of nodes' numbers, as in `bit_sets`
 Shard = tuple[str, int]  # an entity, and which of its shards
 
 # Two numbers are no node's and are in every set, so a key that holds one never stands in a row's way.
@@ -26,10 +26,6 @@ FIRST_NUMBER = 8
 
 # The driver holds a few bytes for about this many of an entity's nodes, a random sample, and bits for the others.
 SAMPLED_NODES = 1 << 23
-
-_LOOKED_UP = 1 << 16  # numbers at a time, whose temporaries then stay in the processor's cache
-_ONES = np.array([bin(byte).count("1") for byte in range(256)], np.uint8)
-_LOWER_BITS = np.array([(1 << bit) - 1 for bit in range(8)], np.uint8)
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,7 @@ class NodeNumbers:
 
     def is_node(self, shard: Shard) -> Mask:
         """For each number of the shard."""
-        return _unpacked(self.everyone[self._bytes(*shard)])
+        return unpacked(self.everyone[self._bytes(*shard)])
 
     def empty_set(self) -> NodeSet:
         nodes = np.zeros_like(self.everyone)
@@ -76,7 +72,7 @@ class NodeNumbers:
 
     def members(self, nodes: NodeSet, shard: Shard) -> Mask:
         """Whether each of a shard's nodes is in the set, by rank."""
-        members: Mask = _unpacked(nodes[self._bytes(*shard)])[self.is_node(shard)]
+        members: Mask = unpacked(nodes[self._bytes(*shard)])[self.is_node(shard)]
         return members
 
     def by_number(self, shard: Shard, values: NDArray[Any]) -> NDArray[Any]:
@@ -93,7 +89,7 @@ class NodeNumbers:
     def counts(self, nodes: NodeSet, entity: str) -> Ints:
         """How many of the entity's nodes the set has in each shard."""
         shards = range(len(self.sizes[entity]))
-        return np.array([_ONES.take(nodes[self._bytes(entity, shard)]).sum(dtype=np.int64) for shard in shards])
+        return np.array([count_members(nodes[self._bytes(entity, shard)]) for shard in shards])
 
     def _bytes(self, entity: str, shard: int | None = None) -> slice:
         """The part of a set that one shard has, or all of an entity's."""
@@ -124,47 +120,6 @@ class NodeNumbers:
         if sample is None:
             return np.zeros(len(numbers), np.uint8)
         values, before_first = np.empty(len(numbers), sample.dtype), self.starts[entity][0] - 1
-        for part in batch_slices(len(numbers), size=_LOOKED_UP):
+        for part in batch_slices(len(numbers), size=LOOKED_UP):
             sample.take(np.subtract(numbers[part], before_first, dtype=np.intp), out=values[part], mode="clip")
         return values
-
-
-def packed(mask: Mask) -> Bytes:
-    return np.packbits(mask, bitorder="little")
-
-
-def _unpacked(bits: Bytes) -> Mask:
-    return np.unpackbits(bits, bitorder="little").view(np.bool_)
-
-
-def count_before(mask: Mask, positions: Ints) -> Ints:
-    """How many values before each position are true. Summing eight at a time is several times quicker than `cumsum`.
-
-    >>> count_before(np.array([True, False, True]), np.array([0, 2, 3]))
-    array([0, 1, 2])
-    """
-    bits, byte = np.append(packed(mask), np.uint8(0)), positions >> 3
-    lower_bits = _LOWER_BITS.take(positions & 7)
-    counts: Ints = offsets(_ONES.take(bits)).take(byte) + _ONES.take(bits.take(byte) & lower_bits)
-    return counts
-
-
-def contains(nodes: NodeSet, numbers: Ints) -> Mask:
-    """Whether each number is in the set."""
-    found = np.empty(len(numbers), np.uint8)
-    for part in batch_slices(len(numbers), size=_LOOKED_UP):
-        bits = nodes.take(numbers[part] >> 3, mode="wrap")  # none wraps, but this mode checks the bounds fastest
-        bits >>= numbers[part].astype(np.uint8) & 7
-        np.bitwise_and(bits, 1, out=found[part])
-    return found.view(np.bool_)
-
-
-def with_numbers(nodes: NodeSet, numbers: Ints) -> NodeSet:
-    """A copy of the set that has these nodes too."""
-    if len(numbers) > len(nodes) // 8:  # a byte for each node is then no more than the numbers take, and far quicker
-        mask = np.zeros(8 * len(nodes), np.bool_)
-        mask[numbers] = True
-        return nodes | packed(mask)
-    result = nodes.copy()
-    np.bitwise_or.at(result, numbers >> 3, (1 << (numbers & 7)).astype(np.uint8))
-    return result

@@ -13,14 +13,15 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from jdmspark.core.arrays import CACHE_BATCH, Hashes, Ints, Mask, batch_slices, find, offsets, run_starts
+from jdmspark.core.arrays import CACHE_BATCH, Bytes, Hashes, Ints, Mask, batch_slices, find, offsets, run_starts
+from jdmspark.core.bit_sets import contains, packed
 from jdmspark.core.hashing import bucket_of
 from jdmspark.core.records import Records
 from jdmspark.core.streams import Engine, Stream, modulo
 from jdmspark.core.subset import perfect_hash
 from jdmspark.core.subset.key_hashes import hash_key, read_key
 from jdmspark.core.subset.keys import KeyGraph, TableKey
-from jdmspark.core.subset.node_sets import FIRST_NUMBER, Bytes, NodeNumbers, NodeSet, Shard, contains, packed
+from jdmspark.core.subset.node_sets import FIRST_NUMBER, NodeNumbers, NodeSet, Shard
 from jdmspark.core.subset.parcels import PARCELS, gather, unwrap, wrap
 from jdmspark.core.subset.sharding import Sharding, by_shard, pieces_schema
 from jdmspark.core.transport.spill import chunks

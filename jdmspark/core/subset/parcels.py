@@ -10,11 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from jdmspark.compat import pairwise
-from jdmspark.core.arrays import offsets
+from jdmspark.core.arrays import Bytes, offsets
 from jdmspark.core.count.ids import byte_runs
 from jdmspark.core.records import BINARY, INT, Records, binary_array, column, int_columns, schema_of, table_of
 from jdmspark.core.streams import Stream
-from jdmspark.core.subset.node_sets import Bytes
 
 # An object is pickled and cut into pieces. `parcel` tells it from every other object of its stream.
 PARCELS = schema_of(parcel=INT, piece=INT, pieces=INT, data=BINARY)

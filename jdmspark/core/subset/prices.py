@@ -14,8 +14,8 @@ import numpy as np
 from jdmspark.core.arrays import Floats, Ints
 from jdmspark.core.subset.keys import TableKey
 from jdmspark.core.subset.margins import FAN_OUT_CELL, FINE_BINS, FINE_EDGES, JDM_CLASSES, fine_bin, rounded
+from jdmspark.core.subset.messages import PRICE_UNIT, WORTH_UNIT, Histograms, Name, RowPrices
 from jdmspark.core.subset.scoring import NodePrices, SizePrice
-from jdmspark.core.subset.shard_scan import PRICE_UNIT, WORTH_UNIT, Histograms, Name, RowPrices
 from jdmspark.core.subset.sizes import Sizes
 
 # How far a price moves in one round, for each unit of the log of wanted over found. Much larger steps make

@@ -11,11 +11,11 @@ from functools import partial
 
 import numpy as np
 
-from jdmspark.core.arrays import Floats, Ints, run_starts
+from jdmspark.core.arrays import Bytes, Floats, Ints, run_starts
 from jdmspark.core.seeds import Draw, generator
 from jdmspark.core.subset.index import TURNS, Index, RowBatch
 from jdmspark.core.subset.keys import KeyGraph
-from jdmspark.core.subset.node_sets import Bytes, NodeNumbers, Shard
+from jdmspark.core.subset.node_sets import NodeNumbers, Shard
 
 Regions = Mapping[str, Bytes]  # a sample of each entity: the node's region, or 0 for none
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from jdmspark.core.subset.ancestry import Ancestry
 from jdmspark.core.subset.index import TURNS, Index
+from jdmspark.core.subset.messages import Histograms, State, Step
 from jdmspark.core.subset.node_sets import Shard
 from jdmspark.core.subset.prices import GIVE, Prices
 from jdmspark.core.subset.scan import scan, total
 from jdmspark.core.subset.scoring import Pace, Scoring
-from jdmspark.core.subset.shard_scan import Histograms, State, Step
 from jdmspark.core.subset.sizes import SHORT, Sizes
 
 OnRound = Callable[[int, float], None]  # takes the round's number, from 1, and its gap

@@ -11,8 +11,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from jdmspark.core.subset.index import Index
+from jdmspark.core.subset.messages import KEYLESS, Histograms, Name, State, Step, add_to
 from jdmspark.core.subset.node_sets import NodeSet, Shard
-from jdmspark.core.subset.shard_scan import KEYLESS, Histograms, Name, State, Step, add_to, scan_partition
+from jdmspark.core.subset.shard_scan import scan_partition
 
 
 @dataclass

@@ -18,8 +18,8 @@ from jdmspark.core.arrays import Floats, Ints, Mask
 from jdmspark.core.seeds import Draw, generator
 from jdmspark.core.subset.keys import KeyGraph, TableKey
 from jdmspark.core.subset.margins import FAN_OUT_CELL, rake, rounded
+from jdmspark.core.subset.messages import Decision, Name, Nodes
 from jdmspark.core.subset.node_sets import NodeNumbers, NodeSet
-from jdmspark.core.subset.shard_scan import Decision, Name, Nodes
 
 # Scores are on the scale of log-odds. These terms are relative to each other and to the prices.
 _NOISE = 0.5  # a node's own random term, which makes each seed's subset another

@@ -12,11 +12,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from jdmspark.compat import pairwise
-from jdmspark.core.arrays import Ints, expand, offsets, run_starts
+from jdmspark.core.arrays import Bytes, Ints, expand, offsets, run_starts
 from jdmspark.core.count.ids import byte_runs
 from jdmspark.core.records import BINARY, INT, binary_array, schema_of, table_of
 from jdmspark.core.subset.keys import KeyGraph
-from jdmspark.core.subset.node_sets import Bytes
 from jdmspark.core.subset.parcels import PIECE_BYTES
 
 # Key values to a shard. Its nodes' arrays then fit a worker many times over, and a task outweighs its overhead.

@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from jdmspark.core.bit_sets import contains
 from jdmspark.core.hashing import mix
 from jdmspark.core.streams import LocalEngine, LocalStream
 from jdmspark.core.subset import columns, index, perfect_hash
 from jdmspark.core.subset.columns import Steered, coded, find_bins, kind_of
 from jdmspark.core.subset.key_hashes import hash_key
 from jdmspark.core.subset.keys import KeyGraph
-from jdmspark.core.subset.node_sets import contains
 from jdmspark.core.subset.numbering import number_nodes
 from jdmspark.core.subset.schema import Key, Schema, TableKeys
 from jdmspark.core.subset.sharding import Sharding

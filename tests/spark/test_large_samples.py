@@ -1,0 +1,69 @@
+"""Samples with real rows whose work is in many partitions, as a large one's is."""
+
+from collections import Counter
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from pyspark import SparkFiles
+
+import jdmspark
+from jdmspark.core import joins
+from jdmspark.core.subset import regions, rounds, sharding
+from jdmspark.spark import one_machine, shuffle
+from jdmspark.spark.session import is_connect
+from tests.oracle import heavy_tailed, simple
+
+ROWS = [(u + 40 * group, v + 40 * group) for group in range(30) for u, v in heavy_tailed(40, 200, seed=group)]
+
+
+def calls(monkeypatch, owner, name):
+    seen, method = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *arguments, **named: seen.append(1) or method(*arguments, **named))
+    return seen
+
+
+def own_files():
+    return list(Path(SparkFiles.getRootDirectory()).glob("jdmspark-*"))
+
+
+def counted(table):
+    return Counter(zip(*table.to_pydict().values()))
+
+
+@pytest.fixture
+def hurried(monkeypatch):
+    """Eight shards, which take turns. There are few rounds, since each is a Spark job."""
+    monkeypatch.setattr(sharding, "SHARD_KEYS", len(simple(ROWS)) // 4)
+    monkeypatch.setattr(regions, "_ROUNDS", 1)
+    monkeypatch.setattr(rounds, "_HURRIED_ROUNDS", 8)
+    return calls(monkeypatch, rounds.Rounds, "hurry")
+
+
+def test_a_rough_choice_outlasts_its_index_however_often_the_rows_repeat(spark, hurried):
+    result = jdmspark.sample(spark.createDataFrame(ROWS * 3, "src long, dst long"), 3, real=True)
+    assert is_connect(spark) or not own_files()
+    real = Counter((row.src, row.dst) for row in result.rows.where("is_real and src != dst").collect())
+    assert hurried and real == {pair: count for pair, count in Counter(ROWS * 3).items() if pair in real}
+    assert result.real_share == len(real) / result.target.edges > 0.5
+
+
+@pytest.mark.parametrize("kind", ["ids alone", "text and a column"])
+def test_the_command_gives_by_files_what_the_library_gives_by_spark(spark, cli, hurried, kind, tmp_path, monkeypatch):
+    src, dst = map(list, zip(*ROWS))
+    table, option = pa.table({"src": src, "dst": dst}), "real"
+    if kind != "ids alone":
+        table = pa.table({"src": [f"u{u}" for u in src], "dst": [f"u{v}" for v in dst], "n": range(len(ROWS))})
+        option = "keep_columns"
+        monkeypatch.setattr(joins, "BROADCAST_ROWS", 0)
+    pq.write_table(table, path := tmp_path / "edges.parquet")
+    expected = jdmspark.sample(jdmspark.read(spark, path), 3, **{option: True})
+
+    monkeypatch.setattr(shuffle, "_FEW_ROWS", 0)
+    monkeypatch.setattr(shuffle, "_LEAST_TASK_ROWS", 1)
+    cogroups = calls(monkeypatch, one_machine.OneMachineEngine, "cogroup")
+    assert cli("sample", path, tmp_path / "out", "--k", 3, f"--{option.replace('_', '-')}").status == 0
+    assert cogroups and not own_files()
+    for name in "edges", "nodes", "rows":
+        assert counted(pq.read_table(tmp_path / "out" / name)) == Counter(map(tuple, getattr(expected, name).collect()))
