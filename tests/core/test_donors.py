@@ -38,7 +38,7 @@ def assert_counts(found, rows):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_every_pair_serves_once_before_any_serves_twice(seed):
+def test_every_pair_serves_once_before_any_serves_twice(seed, monkeypatch):
     rows = [(int(u), int(v)) for u, v in heavy_tailed(50, 600, seed=seed) if u != v]
     senders = {u for u, _ in rows}
     edges = sorted((int(u), int(v)) for u, v in simple(heavy_tailed(50, 900, seed=seed + 9)) if u in senders)
@@ -48,6 +48,10 @@ def test_every_pair_serves_once_before_any_serves_twice(seed):
         by_sender[pair[0]].append(uses[pair])
     assert max(uses.values()) > 1 and all(max(each) - min(each) <= 1 for each in by_sender.values())
     assert find(rows[::-1], edges[::-1], partitions=3) == found
+    # Nor does it matter that hashes collide, or that the rows are merged as they come.
+    monkeypatch.setattr(donors, "hash_pairs", lambda pairs, full=donors.hash_pairs: full(pairs) | np.uint64(2**60 - 1))
+    monkeypatch.setattr(donors, "GROUP_BYTES", 1000)
+    assert find(rows, edges) == found
 
 
 def test_a_hub_lends_nearly_all_its_pairs_from_several_queues(monkeypatch):
