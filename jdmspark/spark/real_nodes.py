@@ -55,6 +55,7 @@ def choose_real_nodes(
         meanwhile = Scratch(scratch.folder, is_outlived=scratch.is_outlived)
         with meanwhile, _chooser(counted, rows, entities, seed, meanwhile) as chooser:
             kept, numbering = chooser.rough_edges(max(1, source.nodes / target.nodes))
+            # On one machine the index goes with the chooser, and this shuffle's files are then the only copy.
             kept = engine.persist(engine.partition_by(kept, "src"))
         chosen, dcm = degrees_in(engine, kept)
         matching, spare = match_chosen(dcm, source.dcm_cells, target.dcm_cells, bipartite=bipartite)

@@ -48,6 +48,7 @@ def find_rows(rows: Rows, counted: CountedEdges, sample: BuiltSample, scratch: S
     rows, counted
         The source table with all its columns, and its counted edges.
     sample
+        Its edges and nodes.
     scratch
         Holds the cached tables.
     """

@@ -39,7 +39,7 @@ def mapped(rows: DataFrame, work: Callable[[Batches], Batches], schema: "StructT
 
 
 def shipped(spark: SparkSession, work: Work) -> Work:
-    """A small function that does on an executor what `work` does, which must keep no state from call to call."""
+    """A small function that does on an executor what `work` does, whose results must not depend on earlier calls."""
     data = cloudpickle.dumps(work)  # type: ignore[no-untyped-call]
     if len(data) <= _INLINE_BYTES:
         return work

@@ -38,7 +38,7 @@ class SampleNodes:
 class Builder:
     """The stages of one sample. Each takes what it needs of the earlier ones as arguments.
 
-    What they persist lasts until `scratch` is closed. Their DataFrames stay valid then, and are computed again at need.
+    What they persist lasts until `scratch` is closed. If it `is_outlived`, their DataFrames stay valid after that.
     """
 
     spark: SparkSession

@@ -49,21 +49,29 @@ def test_a_rough_choice_outlasts_its_index_however_often_the_rows_repeat(spark, 
     assert result.real_share == len(real) / result.target.edges > 0.5
 
 
-@pytest.mark.parametrize("kind", ["ids alone", "text and a column"])
-def test_the_command_gives_by_files_what_the_library_gives_by_spark(spark, cli, hurried, kind, tmp_path, monkeypatch):
-    src, dst = map(list, zip(*ROWS))
-    table, option = pa.table({"src": src, "dst": dst}), "real"
-    if kind != "ids alone":
-        table = pa.table({"src": [f"u{u}" for u in src], "dst": [f"u{v}" for v in dst], "n": range(len(ROWS))})
-        option = "keep_columns"
-        monkeypatch.setattr(joins, "BROADCAST_ROWS", 0)
-    pq.write_table(table, path := tmp_path / "edges.parquet")
-    expected = jdmspark.sample(jdmspark.read(spark, path), 3, **{option: True})
+@pytest.mark.parametrize(
+    ("spell", "has_column", "options"),
+    [
+        (int, False, ["real"]),
+        pytest.param(str, False, ["real", "bipartite"], marks=pytest.mark.one_version),
+        pytest.param(str, True, ["keep_columns", "undirected"], marks=pytest.mark.one_version),
+    ],
+)
+def test_the_command_gives_by_files_what_the_library_gives_by_spark(
+    spark, cli, hurried, spell, has_column, options, tmp_path, monkeypatch
+):
+    src, dst = (list(map(spell, ids)) for ids in zip(*ROWS))
+    columns = {"src": src, "dst": dst} | ({"n": range(len(ROWS))} if has_column else {})
+    pq.write_table(pa.table(columns), path := tmp_path / "edges.parquet")
+    expected = jdmspark.sample(spark.read.parquet(str(path)), 3, **dict.fromkeys(options, True))
 
     monkeypatch.setattr(shuffle, "_FEW_ROWS", 0)
     monkeypatch.setattr(shuffle, "_LEAST_TASK_ROWS", 1)
+    if has_column:  # and joins by a shuffle too
+        monkeypatch.setattr(joins, "BROADCAST_ROWS", 0)
     cogroups = calls(monkeypatch, one_machine.OneMachineEngine, "cogroup")
-    assert cli("sample", path, tmp_path / "out", "--k", 3, f"--{option.replace('_', '-')}").status == 0
+    flags = [f"--{name.replace('_', '-')}" for name in options]
+    assert cli("sample", path, tmp_path / "out", "--k", 3, *flags).status == 0
     assert cogroups and not own_files()
     for name in "edges", "nodes", "rows":
         assert counted(pq.read_table(tmp_path / "out" / name)) == Counter(map(tuple, getattr(expected, name).collect()))

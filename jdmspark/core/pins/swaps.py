@@ -28,7 +28,7 @@ class Swaps:
         `in_bulk` starts with one deal of all the edges. It is for a directed graph, and one set of labels.
         """
         near, far = self._sorted(near, far)
-        if not in_bulk:  # where one set of labels finds the edges that serve already
+        if not in_bulk:  # in bulk, the first round finds the pins that are edges already
             pins, edges = self._keys(near, far), self._keys(self.near, self.far)
             missing, self.free = ~find(np.sort(edges), pins)[1], ~find(np.sort(pins), edges)[1]
             near, far = near[missing], far[missing]

@@ -120,8 +120,12 @@ class Chooser(Scratch):
 
         They are `EDGES` between the nodes' numbers. To outlast the chooser, they must be shuffled before it is closed.
         """
-        work = partial(_rough_edges, k)
-        (edges,), numbering = work(self._on_cluster) if self._on_cluster else self._in_one_task(work, persist=True)
+        if self._on_cluster:
+            # The edges' lineage would else keep the index's shuffle files for as long as they are used.
+            self.callback(self._engine.unpersist, self._on_cluster.index.rows)
+            (edges,), numbering = _rough_edges(k, self._on_cluster)
+        else:
+            (edges,), numbering = self._in_one_task(partial(_rough_edges, k), persist=True)
         return edges, numbering
 
     def _in_one_task(self, work: Callable[[NodeChooser], Any], *, persist: bool) -> Any:
