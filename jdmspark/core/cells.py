@@ -42,9 +42,10 @@ class Cells:
             return Cells(rows[ranked.row], columns[ranked.column], ranked.count)
         keys = row * width + column
         if count is None:
+            keys = keys.astype(np.int32) if largest(keys) < 2**31 else keys  # which sort twice as fast
             keys.sort()
             starts = run_starts(keys)
-            keys, count = keys[starts], np.diff(starts, append=len(keys))
+            keys, count = keys[starts].astype(np.int64), np.diff(starts, append=len(keys))
         elif not (keys[1:] > keys[:-1]).all():
             keys, count = totals(keys, count)
         if not count.all():  # negative counts may have cancelled a cell

@@ -18,6 +18,7 @@ from jdmspark.core.records import INT, column
 from jdmspark.core.seeds import Salt
 
 _PIECE = 1 << 16  # values that are hashed at once: their many temporaries then stay in the processor's cache
+_ROWS_A_SLOT = 8  # at most, and at least half that; a larger table would lose more to the cache than it saves
 
 
 def byte_runs(values: pa.Array) -> tuple[Ints, NDArray[np.uint8]]:
@@ -34,6 +35,27 @@ def encode(ids: pa.Array) -> tuple[NDArray[np.int32], pa.Array]:
     """Dictionary encoding: a dense code for each id, and the distinct ids in the order of their codes."""
     encoded = pc.dictionary_encode(ids)
     return encoded.indices.to_numpy(), encoded.dictionary
+
+
+def encode_shuffled(ids: pa.Array) -> tuple[NDArray[np.int32], pa.Array]:
+    """`encode`, twice as quick for integers that arrive in long runs by their hashes, as a shuffle by them leaves them.
+
+    Each id claims a slot that ascends with its hash, so a run sweeps the table where Arrow would jump about in its own.
+    """
+    if ids.type != INT or len(ids) < _PIECE:
+        return encode(ids)
+    values, slots = ids.to_numpy(), hash_ids(ids)
+    slots -= slots.min()
+    slots >>= np.uint64(max(0, int(slots.max()).bit_length() - (len(ids) // _ROWS_A_SLOT).bit_length()))
+    slot, size = slots.view(np.int64), int(slots.max()) + 1
+    owner, is_claimed = np.empty(size, np.int64), np.zeros(size, np.bool_)
+    owner[slot], is_claimed[slot] = values, True
+    codes = (np.cumsum(is_claimed, dtype=np.int32) - np.int32(1)).take(slot)
+    # The ids that lost their slot to another get the codes after the owners'.
+    owners, losers = owner[is_claimed], np.flatnonzero(owner.take(slot) != values)
+    more_codes, more_ids = encode(ids.take(losers))
+    codes[losers] = len(owners) + more_codes
+    return codes, pa.concat_arrays([pa.array(owners), more_ids])
 
 
 def encode_endpoints(edges: pa.Table) -> tuple[Ints, Ints, pa.Array]:

@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 
 from jdmspark.core.arrays import Ints, sum_by
 from jdmspark.core.cells import Cells
-from jdmspark.core.count.ids import distinct, encode, hash_ids, hash_of, hash_pairs
+from jdmspark.core.count.ids import distinct, encode, encode_shuffled, hash_ids, hash_of, hash_pairs
 from jdmspark.core.hashing import mix
 from jdmspark.core.records import INT, Counters, Records, column, int_columns, ints, schema_of, table_of
 from jdmspark.core.seeds import Salt
@@ -74,7 +74,7 @@ def send_out_degrees(
                     yield table_of(id=table["dst"], message=2 * degree[source])
         else:
             table = deduplicated(group)
-            codes, sources = encode(column(table, "src"))
+            codes, sources = encode_shuffled(column(table, "src"))
             degree = np.bincount(codes)
             table = table_of(id=table["dst"], message=(2 * degree).take(codes))
             del group, codes  # packing needs the room
@@ -183,7 +183,7 @@ class _Nodes:
     def of(group: pa.Table | SpillFile) -> _Nodes:
         table = _histogram(group) if isinstance(group, SpillFile) else group
         weight = ints(table, "weight") if isinstance(group, SpillFile) else None
-        receiver, ids = encode(column(table, "id"))
+        receiver, ids = encode_shuffled(column(table, "id"))
         message = ints(table, "message")
         degree, to_itself = message >> 1, np.flatnonzero(message & 1)
         out_degree = np.zeros(len(ids), np.int64)
