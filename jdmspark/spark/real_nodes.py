@@ -86,6 +86,7 @@ def _chooser(counted: CountedEdges, rows: Rows, entities: Sequence[str], seed: i
     known |= {"direct": {"edges": partial(_renamed, keys)}, "distinct": repeats > 0}
     if not edges.bipartite:
         known["ids"] = {"edges": partial(_renamed, as_keys(counted.nodes().select("id")).renamed(src="id", dst="id"))}
+    # The rows come by `direct`, so the DataFrame gives only the keys' types.
     return Chooser(spark, schema, {"edges": spark.range(0).selectExpr("id as src", "id as dst")}, **known)
 
 

@@ -41,11 +41,12 @@ def hurried(monkeypatch):
     return calls(monkeypatch, rounds.Rounds, "hurry")
 
 
-def test_a_rough_choice_outlasts_its_index_however_often_the_rows_repeat(spark, hurried):
-    result = jdmspark.sample(spark.createDataFrame(ROWS * 3, "src long, dst long"), 3, real=True)
+@pytest.mark.parametrize("copies", [1, 3])
+def test_a_rough_choice_outlasts_its_index_however_often_the_rows_repeat(spark, hurried, copies):
+    result = jdmspark.sample(spark.createDataFrame(ROWS * copies, "src long, dst long"), 3, real=True)
     assert is_connect(spark) or not own_files()
     real = Counter((row.src, row.dst) for row in result.rows.where("is_real and src != dst").collect())
-    assert hurried and real == {pair: count for pair, count in Counter(ROWS * 3).items() if pair in real}
+    assert hurried and real == {pair: count for pair, count in Counter(ROWS * copies).items() if pair in real}
     assert result.real_share == len(real) / result.target.edges > 0.5
 
 
